@@ -1,20 +1,23 @@
 """Designs with a known truth, shared by the benchmarks.
 
 Effects are per standard deviation of a feature, true features are placed at random, and noise is N(0, 1)
-unless a scenario says otherwise. The real matrices are looked for as `bgmgen.datasets` does.
+unless a scenario says otherwise. The real matrices are looked for as `bgmgen.datasets` does; the
+mice and the tumours have no loader, and are read from ``$BGMGEN_DATA``.
 """
 
 from __future__ import annotations
 
+import os
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
+from anndata import AnnData, read_h5ad
 
 import bgmgen as bg
 
@@ -50,6 +53,42 @@ def autoregressive(rng: Rng, n: int, p: int, rho: float) -> np.ndarray:
 def factors(rng: Rng, n: int, p: int) -> np.ndarray:
     """Five latent programmes carry about half of each feature's variance."""
     return rng.standard_normal((n, 5)) @ rng.normal(0, 0.45, (5, p)) + rng.standard_normal((n, p))
+
+
+def blocks(rng: Rng, n: int, p: int, size: int, rho: float) -> np.ndarray:
+    """Independent autoregressive blocks."""
+    return np.hstack([autoregressive(rng, n, size, rho) for _ in range(p // size)])
+
+
+def modules(rng: Rng, n: int, p: int, size: int, loading: float) -> np.ndarray:
+    """Each module's features have the given correlation with one latent value."""
+    latent = rng.standard_normal((n, p // size)).repeat(size, axis=1)
+    return loading * latent + np.sqrt(1 - loading**2) * rng.standard_normal((n, p))
+
+
+def _distinct(x: np.ndarray) -> np.ndarray:
+    """Without the columns that repeat an earlier one, up to units and sign: those are fitted as one."""
+    same = np.abs(np.corrcoef(x.T)) > 1 - 1e-9
+    return x[:, ~np.tril(same, -1).any(axis=1)]
+
+
+@cache
+def _stored(path: str) -> np.ndarray:
+    if "BGMGEN_DATA" not in os.environ:
+        raise SystemExit(f"This scenario needs {path} in the folder that BGMGEN_DATA names.")
+    return read_h5ad(Path(os.environ["BGMGEN_DATA"]) / path).to_df().to_numpy()
+
+
+def mice(rng: Rng, p: int) -> np.ndarray:
+    """Adjacent SNPs of related mice, from a random place in the genome."""
+    x = _stored("genotypes/mice_hs.h5ad")
+    first = rng.integers(x.shape[1] - p)
+    return _distinct(x[:, first : first + p].astype(float))
+
+
+@cache
+def blood() -> np.ndarray:
+    return bg.datasets.pbmc().X.toarray().astype(float)
 
 
 def genotypes(rng: Rng, n: int, p: int) -> np.ndarray:
@@ -168,6 +207,12 @@ SCENARIOS: dict[str, Callable[[Rng], Case]] = {
     "rare class": lambda rng: planted(rng, expression("papalexi"), 8, 0.4, 0.8, intercept=-4),
     "rare null": lambda rng: planted(rng, expression("papalexi"), 0, 0, 0, intercept=-3.5),
     "almost separable": lambda rng: planted(rng, factors(rng, 600, 200), 10, 2, 5, intercept=0),
+    "ar95": lambda rng: planted(rng, autoregressive(rng, 600, 300, 0.95), 15, 0.2, 0.4),
+    "ar99": lambda rng: planted(rng, blocks(rng, 600, 300, 20, 0.99), 10, 0.2, 0.4),
+    "modules": lambda rng: planted(rng, modules(rng, 800, 300, 10, 0.95), 10, 0.3, 0.7, intercept=0),
+    "mice": lambda rng: planted(rng, mice(rng, 600), 8, 0.1, 0.25),
+    "tumours": lambda rng: planted(rng, _stored("bulk/expo_breast.h5ad").astype(float), 6, 0.25, 0.5),
+    "blood": lambda rng: planted(rng, blood(), 6, 0.8, 1.6, intercept=-2),
     "donors": lambda rng: _donors(rng, 15),
     "donors null": lambda rng: _donors(rng, 0),
     "paired donors": lambda rng: _donors(rng, 15, paired=True),

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ._report import report
     from ._selector import BGMSelector
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "BGMSelector",
     "BGMWarning",

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from . import __version__
 from ._messages import not_found
 from ._result import check_level
 
@@ -62,6 +63,13 @@ def thread_count(n_jobs: Any) -> int:
     return int(n_jobs) if int(n_jobs) > 0 else max(int(cpu_count()) + 1 + int(n_jobs), 1)
 
 
+def is_guarded(params: Mapping[str, Any], version: str = __version__) -> bool:
+    """Whether a run of this version guards the mirrors of the support. The published algorithm does not."""
+    if params.get("rule") != "paper" or params["mirrors"] != "support" or version == "0.1.0":
+        return False
+    return (params["n_draws"], params["cv_repeats"]) != (2, 1)
+
+
 def bgm_method(*, fdr: Any, rule: Any, n_draws: Any, cv_repeats: Any, mirrors: Any, statistic: Any) -> Method:
     """The engine's function for these options."""
     from .engine._calibrated import calibrated_rule
@@ -77,7 +85,7 @@ def bgm_method(*, fdr: Any, rule: Any, n_draws: Any, cv_repeats: Any, mirrors: A
         "statistic": check_choice("statistic", statistic, ("product", "sum")),
     }
     if check_choice("rule", rule, ("paper", "calibrated")) == "paper":
-        return partial(paper_rule, **shared, **mirroring)
+        return partial(paper_rule, **shared, **mirroring, guarded=is_guarded({"rule": rule, **shared, **mirroring}))
     for name, value in mirroring.items():
         # The published setting, n_draws=2, stays usable with either rule.
         if name != "n_draws" and value != _MIRROR_DEFAULTS[name]:
