@@ -18,9 +18,9 @@ from ._samples import sample_pvalues
 from ._worlds import Worlds, draw_worlds
 
 N_WORLDS = 80
-_MARGIN = (
-    1.1  # The worlds are fitted to the same noise that they judge, which flatters the estimate a little.
-)
+_LEAST_NULLS = 5
+# The worlds are fitted to the same noise that they judge, which flatters the estimate a little.
+_MARGIN = 1.1
 
 
 def calibrated_rule(problem: Problem, runner: Runner, *, fdr: float, cv_repeats: int) -> Selection:
@@ -48,16 +48,17 @@ def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr:
     """Turn a fit's statistics into q-values."""
     observed = statistics(fit)[0]
     worlds = draw_worlds(fit, N_WORLDS, problem.stream(2), runner)
+    n_null = max(len(observed) - int((worlds.true.mean(axis=0) > 0.9).sum()), 1)
+    # Where nearly every feature matters, the worlds would hold no null statistics to compare with.
+    worlds = worlds.with_nulls(min(n_null, _LEAST_NULLS), problem.design.n_fixed)
     runner.advance(0.1)
     simulated, converged = _simulate(problem, fit, worlds, runner)
     # The two kinds of simulated noise of a linear fit are judged apart, and the worse one counts.
     kinds = [slice(None)] if problem.logistic else [slice(0, None, 2), slice(1, None, 2)]
     chance = np.max([_tail(simulated[kind][~worlds.true[kind]], observed) for kind in kinds], axis=0)
-    if problem.samples is None:
-        n_null = len(observed) - int((worlds.true.mean(axis=0) > 0.9).sum())
-    else:
+    if problem.samples is not None:
         chance, n_null = np.maximum(chance, sample_pvalues(problem, fit)), len(observed)
-    qvalue = step_up(chance, _MARGIN * max(n_null, 1))
+    qvalue = step_up(chance, _MARGIN * n_null)
     chosen = observed[qvalue <= fdr]
     return Selection(
         qvalue=qvalue,

@@ -8,7 +8,7 @@ about the right size, and leaves about the right amount of noise.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import linalg
@@ -36,6 +36,20 @@ class Worlds:
     coef: np.ndarray
     true: np.ndarray
     """Worlds by features: which have an effect."""
+    fitted: Worlds | None = None
+    """The worlds that were fitted to the data, if effects have been removed since. Their residuals are the noise."""
+
+    def with_nulls(self, least: int, n_fixed: int) -> Worlds:
+        """Remove the weakest effects of each world that has fewer than ``least`` features without one."""
+        lacking = least - (~self.true).sum(axis=1)
+        if lacking.max() <= 0:
+            return self
+        coef, true = self.coef.copy(), self.true.copy()
+        for world in np.flatnonzero(lacking > 0):
+            present = n_fixed + np.flatnonzero(coef[world, n_fixed:])
+            weakest = present[np.argsort(np.abs(coef[world, present]))[: lacking[world]]]
+            coef[world, weakest], true[world, self.columns[weakest] - n_fixed] = 0.0, False
+        return replace(self, coef=coef, true=true, fitted=self)
 
     def signal(self, design: Design, which: np.ndarray) -> np.ndarray:
         """The linear predictor in each of some worlds."""
@@ -50,7 +64,8 @@ class Worlds:
         odd worlds flip their signs in place, which keeps each row's own spread.
         """
         eta, y = self.signal(problem.design, which), problem.y
-        for world, row in zip(which, eta, strict=True):
+        fitted = eta if self.fitted is None else self.fitted.signal(problem.design, which)
+        for world, row, explained in zip(which, eta, fitted, strict=True):
             if problem.logistic:
                 drawn = (rng.logistic(size=len(y)) < row).astype(float)
                 for label in (0, 1):  # A rare class must not vanish.
@@ -58,7 +73,8 @@ class Worlds:
                         drawn[rng.choice(np.flatnonzero(y == label), 2, replace=False)] = label
                 row[:] = drawn
             else:
-                row += (y - row) * rng.choice((-1.0, 1.0), len(y)) if world % 2 else rng.permutation(y - row)
+                noise = y - explained
+                row += noise * rng.choice((-1.0, 1.0), len(y)) if world % 2 else rng.permutation(noise)
         return eta
 
 
