@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PIP ?= "$(BIN)/python" -m pip
 PYTEST_ARGS ?=
-# KNOCKOFFS=1 adds the knockoffs extra to test, lint and lab. It needs a C compiler.
+# KNOCKOFFS=1 adds knockpy, which a few tests compare with, to test, lint and lab. It needs a C compiler.
 KNOCKOFFS ?=
 
 MORE = $(if $(KNOCKOFFS),+knockoffs)

@@ -23,6 +23,9 @@ from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
 import bgmgen as bg
+from bgmgen.engine._knockoffs import draw_copies
+from bgmgen.engine._prepare import prepare
+from bgmgen.engine._runner import Runner
 
 LEVEL = 0.1
 
@@ -71,6 +74,7 @@ def covariance_errors() -> dict[str, float]:
     copies = {
         "knockpy": GaussianSampler(x).sample_knockoffs(),
         "hidimstat": GaussianKnockoffs().fit(x).sample(random_state=1)[0],
+        "bgmgen": draw_copies(prepare(x).design, np.random.default_rng(1), Runner()).T * x.std(axis=0),
     }
     return {
         name: round(float(np.abs(np.cov(each.T) - np.cov(x.T)).max()), 3) for name, each in copies.items()

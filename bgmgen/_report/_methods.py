@@ -138,8 +138,8 @@ def _tuning(params: dict[str, Any]) -> str:
 
 def _knockoffs(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
     return "model-X knockoffs (Candès, Fan, Janson and Lv 2018)", [
-        "We used second-order Gaussian knockoffs from knockpy, the lasso coefficient difference and the "
-        "knockoff+ threshold."
+        "We used second-order Gaussian knockoffs of minimum variance-based reconstructability (MVR), the "
+        "lasso coefficient difference and the knockoff+ threshold."
     ]
 
 

@@ -1,4 +1,4 @@
-"""Model-X knockoffs (Candès, Fan, Janson and Lv 2018): second-order Gaussian copies, drawn by knockpy.
+"""Model-X knockoffs (Candès, Fan, Janson and Lv 2018): second-order Gaussian copies.
 
 One lasso is fitted to the features and their copies. The statistic is ``|b| - |b of the copy|``, and the cut is
 that of knockoff+.
@@ -6,11 +6,7 @@ that of knockoff+.
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -22,7 +18,6 @@ from ._runner import Runner
 from ._symmetry import cut
 
 _COPIES, _SWAPS = 12, 13
-_GLOBAL_GENERATOR = threading.Lock()
 
 
 def knockoffs(problem: Problem, runner: Runner, *, fdr: float) -> Selection:
@@ -57,7 +52,6 @@ def knockoffs(problem: Problem, runner: Runner, *, fdr: float) -> Selection:
 
 def draw_copies(design: Design, stream: np.random.Generator, runner: Runner) -> np.ndarray:
     """Standardised knockoffs, as rows. Each keeps the part of its feature that the covariates explain."""
-    from knockpy.knockoffs import GaussianSampler
     from sklearn.covariance import ledoit_wolf
 
     fixed, rest = np.split(design.dense(np.arange(design.width)), [design.n_fixed])
@@ -66,18 +60,31 @@ def draw_copies(design: Design, stream: np.random.Generator, runner: Runner) -> 
     scale = rest.std(axis=1, keepdims=True)
     rest /= scale
     covariance = ledoit_wolf(rest.T, assume_centered=True)[0] + 1e-8 * np.eye(len(rest))
-    sampler = GaussianSampler(rest.T, Sigma=covariance, S=np.diag(mvr(covariance, runner)))
-    with _as_global(stream):
-        copies = sampler.sample_knockoffs().T * scale + explained
+    copies = gaussian_copies(rest, covariance, mvr(covariance, runner), stream) * scale + explained
     copies -= copies.mean(axis=1, keepdims=True)
     return copies / copies.std(axis=1, keepdims=True)
 
 
-def mvr(covariance: np.ndarray, runner: Runner) -> np.ndarray:
-    """The diagonal s of minimum-variance-reconstructability knockoffs, which is knockpy's default.
+def gaussian_copies(
+    features: np.ndarray, covariance: np.ndarray, s: np.ndarray, stream: np.random.Generator
+) -> np.ndarray:
+    """Copies of centred features, as rows, such that both have the joint covariance ``[[C, C - S], [C - S, C]]``.
 
-    It minimises the convex ``trace(inverse(2 covariance - diag(s))) + sum(1 / s)``. Newton's method reaches
-    knockpy's solution in a fraction of the time. Every step is feasible, so the copies are valid wherever it stops.
+    With C the covariance and S = diag(s), the copy of an observation x is normal, with mean ``x - S inverse(C) x``
+    and covariance ``2 S - S inverse(C) S``.
+    """
+    pull = linalg.cho_solve(linalg.cho_factor(covariance), np.diag(s)).T
+    root = linalg.cholesky(np.diag(2 * s) - pull * s, lower=True)
+    # NumPy never changes RandomState's normal variates, so a published seed keeps its copies.
+    noise = np.random.RandomState(stream.bit_generator).standard_normal(features.shape[::-1])
+    return features - pull @ features + root @ noise.T
+
+
+def mvr(covariance: np.ndarray, runner: Runner) -> np.ndarray:
+    """The diagonal s of minimum-variance-reconstructability knockoffs (Spector and Janson 2022).
+
+    It minimises the convex ``trace(inverse(2 covariance - diag(s))) + sum(1 / s)`` by Newton's method. Every step is
+    feasible, so the copies are valid wherever it stops.
     """
 
     def evaluate(s: np.ndarray) -> tuple[float, np.ndarray]:
@@ -103,17 +110,3 @@ def mvr(covariance: np.ndarray, runner: Runner) -> np.ndarray:
             step /= 2
         s, (loss, inverse) = s * (1 + step), state
     return s
-
-
-@contextmanager
-def _as_global(stream: np.random.Generator) -> Iterator[None]:
-    """knockpy draws from NumPy's global generator. Lend it ours, one thread at a time, and put the user's back."""
-    random: Any = np.random  # NumPy's type stubs leave out its bit generator functions.
-    with _GLOBAL_GENERATOR:
-        theirs, state = random.get_bit_generator(), random.get_state(legacy=False)
-        random.set_bit_generator(stream.bit_generator)
-        try:
-            yield
-        finally:
-            random.set_bit_generator(theirs)
-            random.set_state(state)

@@ -55,7 +55,7 @@ def hiv(
         A panel by class. A class that is not named gets the paper's TSM panel.
     methods
         Some of ``"bgm"`` (the paper's rule), ``"calibrated"``, ``"knockoffs"``, ``"gm"``, ``"ds"`` and ``"mds"``. By
-        default all; knockoffs are then left out, with a warning, if knockpy is not installed.
+        default all.
     fdr
         The level, for each drug on its own.
     rng, n_jobs

@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import __version__, datasets, tl
 from .._files import atomic_path
-from .._messages import listing, warn
+from .._messages import listing
 from .._options import check_choice
 from ..tl._methods import stored_method
 
@@ -43,19 +43,11 @@ def engine_function(method: str) -> Method:
 
 
 def choose(methods: str | Sequence[str] | None) -> list[str]:
-    """The methods asked for, in the usual order. By default, all that are installed."""
+    """The methods asked for, in the usual order. By default, all."""
     asked = list(METHODS) if methods is None else [methods] if isinstance(methods, str) else list(methods)
     if not asked:
         raise ValueError(f"methods is empty. Name some of {listing(METHODS)}.")
     wanted = {check_choice("method", method, METHODS) for method in asked}
-    if "knockoffs" in wanted:
-        try:
-            engine_function("knockoffs")
-        except ImportError as error:
-            if methods is not None:
-                raise
-            warn(f"The study goes on without knockoffs. {error}")
-            wanted.remove("knockoffs")
     return [method for method in METHODS if method in wanted]
 
 

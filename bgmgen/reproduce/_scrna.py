@@ -83,7 +83,7 @@ def scrna(
         the authors did, and other data is normalised.
     methods
         Some of ``"bgm"`` (the paper's rule), ``"calibrated"``, ``"knockoffs"``, ``"ds"`` and ``"mds"``. By default
-        all; knockoffs are then left out, with a warning, if knockpy is not installed.
+        all.
     rng, n_jobs
         As in `bgmgen.tl.bgm`. Every method gets the same seed.
 

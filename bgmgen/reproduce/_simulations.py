@@ -43,7 +43,7 @@ def simulations(
         A folder for ``simulations.tsv`` and the three figures, ``simulations_*.png``. By default none is written.
     methods
         Some of ``"bgm"`` (the paper's rule), ``"calibrated"``, ``"knockoffs"``, ``"gm"`` (linear only), ``"ds"`` and
-        ``"mds"``. By default all; knockoffs are then left out, with a warning, if knockpy is not installed.
+        ``"mds"``. By default all.
     quick
         Small matrices, the two ends of each axis and two repetitions. It takes seconds, and settles nothing.
     repetitions

@@ -35,12 +35,12 @@ def knockoffs(
 ) -> AnnData | None:
     """Select features by model-X knockoffs (Candès, Fan, Janson and Lv 2018).
 
-    knockpy draws a Gaussian copy of each feature, with the same correlations and no effect. One cross-validated
+    Each feature gets a Gaussian copy, with the same correlations and no effect. One cross-validated
     lasso is fitted to both, and ``W = |b| - |b of the copy|`` is cut at the least t with
     ``(1 + #{W <= -t}) / #{W >= t} <= fdr``. So a list is empty or has at least ``1 / fdr`` features. The error
     rate is only as good as the Gaussian model of the features, which counts and mutations follow loosely.
 
-    It needs the extra: ``pip install 'bgmgen[knockoffs]'``. The tested part of the matrix is made dense.
+    The tested part of the matrix is made dense.
 
     Parameters
     ----------
@@ -59,4 +59,4 @@ def knockoffs(
     ``coef`` is the lasso's.
     """
     refuse_samples("Knockoffs", sample_key)
-    return run("knockoffs", locals(), libraries=("knockpy", "scikit-learn"))
+    return run("knockoffs", locals(), libraries=("scikit-learn",))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from inspect import signature
 from typing import TYPE_CHECKING, Any
 
@@ -20,8 +19,6 @@ if TYPE_CHECKING:
 def knockoffs_method(*, fdr: Any) -> Method:
     from ..engine._knockoffs import knockoffs
 
-    if find_spec("knockpy") is None:
-        raise ImportError("Knockoffs need the knockpy package. Install it: pip install 'bgmgen[knockoffs]'")
     return partial(knockoffs, fdr=check_level(fdr))
 
 

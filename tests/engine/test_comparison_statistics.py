@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 from scipy.special import expit
-from sklearn.covariance import LedoitWolf
 from sklearn.linear_model import Lasso
 
 from bgmgen.engine import _gaussian_mirror, _knockoffs, _splitting
@@ -191,17 +190,8 @@ def test_logistic_data_splitting():
     assert ((found.qvalue <= 0.2) == literal_cut(expected, 0.2, 1)).all()
 
 
-@pytest.fixture
-def knockpy(unavailable):
-    try:
-        import knockpy
-    except ImportError:
-        unavailable("needs the knockoffs extra")
-    return knockpy
-
-
 @pytest.mark.parametrize("logistic", [False, True])
-def test_knockoff_statistic(knockpy, logistic):
+def test_knockoff_statistic(logistic):
     x, problem = make(300, 30, logistic)
     found = _knockoffs.knockoffs(problem, Runner(), fdr=0.2)
     both = np.hstack(
@@ -211,22 +201,11 @@ def test_knockoff_statistic(knockpy, logistic):
     b = logistic_lasso(both, problem.y, penalty)[1] if logistic else lasso(both, problem.y, penalty)
     expected = abs(b[:30]) - abs(b[30:])
     np.testing.assert_allclose(found.statistic, expected, atol=1e-4)
-    threshold = knockpy.knockoff_stats.data_dependent_threshhold(expected, fdr=0.2, offset=1)
-    assert ((found.qvalue <= 0.2) == (expected >= threshold)).all()
+    assert ((found.qvalue <= 0.2) == literal_cut(expected, 0.2, 1)).all()
     assert (found.qvalue <= 0.2).any()
 
 
-@pytest.mark.parametrize("n", [25, 400])
-def test_newton_finds_the_mvr_solution_of_knockpy(knockpy, n):
-    x, _ = make(n, 40)
-    x[:, 1] = 0.95 * x[:, 0] + 0.31 * x[:, 1]
-    covariance = LedoitWolf().fit(x).covariance_
-    with _knockoffs._as_global(np.random.default_rng(0)):
-        expected = np.diag(knockpy.mrc.solve_mvr(covariance, converge_tol=1e-8))
-    np.testing.assert_allclose(_knockoffs.mvr(covariance, Runner()), expected, rtol=0.01)
-
-
-def test_copies_have_the_features_correlations_also_with_a_covariate(knockpy):
+def test_copies_have_the_features_correlations_also_with_a_covariate():
     covariate = np.random.default_rng(5).standard_normal((20_000, 1))
     x, problem = make(20_000, 12, covariates=covariate)
     copies = _knockoffs.draw_copies(problem.design, problem.stream(0), Runner()).T

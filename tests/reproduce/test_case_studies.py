@@ -11,7 +11,6 @@ import bgmgen as bg
 from bgmgen.cli import main
 from bgmgen.datasets import _manifest
 from bgmgen.reproduce import _hiv
-from bgmgen.tl import _methods
 
 
 @pytest.fixture
@@ -119,9 +118,7 @@ def test_the_hiv_command_writes_what_the_library_returns(local, tmp_path):
     assert not pyplot.get_fignums()
 
 
-def test_every_method_runs_on_a_users_table_which_stays_unchanged(isolates, unavailable, tmp_path):
-    if _methods.find_spec("knockpy") is None:
-        unavailable("needs the knockoffs extra")
+def test_every_method_runs_on_a_users_table_which_stays_unchanged(isolates, tmp_path):
     before = isolates.copy()
     study = bg.reproduce.hiv(data={"mine": isolates}, panels={"mine": ["90M", "82A"]})
     pd.testing.assert_frame_equal(isolates.obs, before.obs)
@@ -136,16 +133,9 @@ def test_every_method_runs_on_a_users_table_which_stays_unchanged(isolates, unav
         assert ("Votes at" in page) == votes
 
 
-def test_without_knockpy_the_studies_go_on_and_say_so(isolates, cells, monkeypatch):
-    monkeypatch.setattr(_methods, "find_spec", lambda name: None)
-    with pytest.warns(bg.BGMWarning, match="without knockoffs"):
-        hiv = bg.reproduce.hiv(data={"mine": isolates}, panels={"mine": ["90M"]})
-    with pytest.warns(bg.BGMWarning, match="without knockoffs"):
-        scrna = bg.reproduce.scrna(data=cells, response="condition", reference="vehicle")
-    assert hiv.methods == ["bgm", "calibrated", "gm", "ds", "mds"]
-    assert scrna.methods == ["bgm", "calibrated", "ds", "mds"]
-    with pytest.raises(ImportError, match="knockpy"):
-        bg.reproduce.scrna(data=cells, methods="knockoffs")
+def test_the_single_cell_study_runs_every_logistic_method_by_default(cells):
+    study = bg.reproduce.scrna(data=cells, response="condition", reference="vehicle")
+    assert study.methods == ["bgm", "calibrated", "knockoffs", "ds", "mds"]
 
 
 def test_best_names_ties_and_never_an_empty_list():

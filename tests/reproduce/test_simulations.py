@@ -10,7 +10,6 @@ from matplotlib import pyplot
 import bgmgen as bg
 from bgmgen.cli import main
 from bgmgen.reproduce import _repetitions, _simulations
-from bgmgen.tl import _methods
 
 FIGURES = ["linear_delta", "linear_rho", "logistic_delta"]
 
@@ -33,9 +32,7 @@ def runs(monkeypatch):
     return done
 
 
-def test_the_command_writes_the_table_and_the_three_figures(tmp_path, unavailable):
-    if _methods.find_spec("knockpy") is None:
-        unavailable("needs the knockoffs extra")
+def test_the_command_writes_the_table_and_the_three_figures(tmp_path):
     outcome = CliRunner().invoke(main, ["reproduce", "simulations", "--quick", "--out", str(tmp_path)])
     assert outcome.exit_code == 0, outcome.output
     table = pd.read_csv(tmp_path / "simulations.tsv", sep="\t")
@@ -126,16 +123,10 @@ def test_the_full_study_has_the_papers_sizes(monkeypatch):
     )
 
 
-def test_knockoffs_can_have_their_own_number_or_be_missing(monkeypatch, runs):
-    monkeypatch.setattr(_methods, "find_spec", lambda name: True)
+def test_knockoffs_can_have_their_own_number(monkeypatch):
     monkeypatch.setattr(_simulations, "run", lambda *_: _repetitions.Outcome(0, 0, True, 0.0))
     table = study(methods=["knockoffs", "ds"], repetitions=5, knockoff_repetitions=3)
     assert dict(zip(table["method"], table["repetitions"], strict=True)) == {"Knockoffs": 3, "DS": 5}
-    monkeypatch.setattr(_methods, "find_spec", lambda name: None)
-    with pytest.warns(bg.BGMWarning, match="without knockoffs"):
-        assert "Knockoffs" not in set(study(methods=None)["method"])
-    with pytest.raises(ImportError, match="knockpy"):
-        study(methods="knockoffs")
 
 
 def test_figures_show_the_tables_numbers():

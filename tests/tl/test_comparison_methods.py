@@ -1,6 +1,6 @@
 import pickle
+import sys
 from functools import partial
-from importlib.util import find_spec
 
 import anndata as ad
 import numpy as np
@@ -25,12 +25,6 @@ METHODS = {
 CASES = [(name, "linear") for name in ("knockoffs", "gm", "ds", "mds")]
 CASES += [(name, "logistic") for name in ("knockoffs", "ds", "mds")]
 every_case = pytest.mark.parametrize(("name", "family"), CASES)
-
-
-@pytest.fixture(autouse=True)
-def _needs_knockpy(unavailable):
-    if find_spec("knockpy") is None:
-        unavailable("needs the knockoffs extra")
 
 
 def easy(family, seed=0, **options):
@@ -203,10 +197,13 @@ def test_bad_options(name, options):
         fit(name, easy("linear"), **options)
 
 
-def test_the_missing_extra_is_named(monkeypatch):
-    monkeypatch.setattr(_methods, "find_spec", lambda name: None)
-    with pytest.raises(ImportError, match=r"bgmgen\[knockoffs\]"):
-        bg.tl.knockoffs(easy("linear"), "y")
+def test_knockoffs_need_no_knockpy(monkeypatch):
+    for name in ["knockpy", *(name for name in sys.modules if name.startswith("knockpy."))]:
+        monkeypatch.setitem(sys.modules, name, None)
+    adata = easy("linear")
+    result = fit("knockoffs", adata)
+    assert (result.qvalue[adata.var["true"]] <= 0.1).mean() >= 0.9
+    assert "knockpy" not in result.versions
 
 
 @pytest.mark.parametrize(("name", "family"), [*CASES, ("bgm", "linear")])
