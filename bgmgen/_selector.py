@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import warnings
+from copy import copy, deepcopy
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_is_fitted, validate_data
+from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from ._messages import listing
-from ._options import FAMILIES, MIN_CLASS, MIN_ROWS, Method, bgm_method, check_choice, seed_of
+from ._options import FAMILIES, MIN_ROWS, Method, bgm_method, check_choice, seed_of
 from ._parallel import run_all
 from ._result import check_level
+from ._target import read_target
 from .engine._prepare import Columns, prepare
 from .engine._problem import Problem, Selection
 from .engine._runner import Runner
@@ -27,6 +28,9 @@ class BGMSelector(SelectorMixin, BaseEstimator):
 
     It takes arrays, sparse matrices and DataFrames. Constant columns, and those non-zero in fewer than three
     rows, are not tested. The same seed gives the same selection as `bgmgen.tl.bgm`.
+
+    It reads y as that function reads a column. A Categorical holds labels, even if they are numbers, and of two
+    labels the later category is the case. Rows whose y is missing or blank are left out of the fit.
 
     Parameters
     ----------
@@ -42,7 +46,7 @@ class BGMSelector(SelectorMixin, BaseEstimator):
     random_state
         A seed, a Generator, a RandomState or None.
     n_jobs
-        Threads; by default every available core.
+        Threads; by default every available core, or a worker's share of them inside a parallel search.
 
     Attributes
     ----------
@@ -81,16 +85,26 @@ class BGMSelector(SelectorMixin, BaseEstimator):
         self.n_jobs = n_jobs
 
     def fit(self, X: Any, y: Any) -> BGMSelector:
-        """Fit on observations by features, and a response."""
+        """Fit on observations by features, and a response. A fit that fails leaves the selector as it was."""
+        draft = copy(self)
+        draft._learn(X, y, seed_of(deepcopy(self.random_state)))
+        seed_of(self.random_state)  # Only a finished fit moves a generator on.
+        self.__dict__ = draft.__dict__
+        return self
+
+    def _learn(self, X: Any, y: Any, seed: int) -> None:
         check_choice("family", self.family, FAMILIES)
         options = {name: getattr(self, name) for name in ("fdr", "rule", "n_draws", "cv_repeats", "mirrors")}
         method = bgm_method(**options, statistic="product")
-        X, y = validate_data(self, X, y, accept_sparse="csr", ensure_min_samples=MIN_ROWS)
-        response, classes = self._response(y)
-        shared = (X, response, classes is not None, method, seed_of(self.random_state))
+        if y is None:
+            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+        X = validate_data(self, X, accept_sparse="csr", ensure_min_samples=MIN_ROWS)
+        observed, response, classes = read_target(y, self.family)
+        check_consistent_length(X, observed)
+        shared = (X if observed.all() else X[observed], response, classes is not None, method, seed)
         [(selection, columns)] = run_all(_fit, shared, [None], n_jobs=self.n_jobs, description="bgm")
         if not selection.converged:
-            warnings.warn("Some fits did not converge; the selection may be wrong.", ConvergenceWarning, 2)
+            warnings.warn("Some fits did not converge; the selection may be wrong.", ConvergenceWarning, 3)
         self.family_ = "linear" if classes is None else "logistic"
         self.__dict__.pop("classes_", None)
         if classes is not None:
@@ -100,27 +114,6 @@ class BGMSelector(SelectorMixin, BaseEstimator):
         self.statistic_ = columns.spread(selection.statistic)
         self.frequency_ = columns.spread(selection.frequency)
         self.penalty_ = selection.penalty
-        return self
-
-    def _response(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-        values, codes, counts = np.unique(y, return_inverse=True, return_counts=True)
-        if len(values) == 1:
-            raise ValueError(f"y has only one class or value: it is {values[0]} in all {len(y):,} rows.")
-        if len(values) == 2 and self.family != "linear":
-            if counts.min() < MIN_CLASS:
-                raise ValueError(
-                    f"y has classes of {counts[0]} and {counts[1]} rows; each needs {MIN_CLASS}."
-                )
-            return codes.astype(float), values
-        if self.family == "logistic" or any(isinstance(value, str | bytes) for value in values):
-            raise ValueError(
-                f"y has {len(values):,} labels ({listing(values, 4)}). A linear fit needs numbers, and a logistic "
-                "fit two classes: pass y == label to fit one against the rest."
-            )
-        numbers = y.astype(float)
-        if not np.isfinite(numbers).all():
-            raise ValueError("y contains NaN or infinity.")
-        return numbers, None
 
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
