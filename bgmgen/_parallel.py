@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 import threading
-import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ._cluster import in_dask_worker, on_dask
 from ._messages import progress
 from ._options import thread_count
 
@@ -29,11 +32,19 @@ def run_all(
     """``function(shared, item, runner)`` for each item, in order, with a progress bar.
 
     ``shared`` is the large part, such as the matrix. A Dask worker receives it once.
+
+    A call that is itself another's parallel task stays in its worker. Waiting there for other workers could
+    deadlock, and taking every core would oversubscribe the machine.
     """
     from joblib.parallel import get_active_backend
 
     n_threads = thread_count(n_jobs)
     backend, _ = get_active_backend(prefer="threads")
+    client = getattr(backend, "client", None)
+    in_dask = in_dask_worker(client)
+    nested = in_dask or bool(backend.nesting_level)
+    if nested and (n_jobs is None or n_jobs < 0):
+        n_threads = 1 if in_dask else min(n_threads, _joblib_share(backend.nesting_level))
     with progress(total=len(items), desc=description, bar_format=_BAR) as bar:
         lock = threading.Lock()
 
@@ -41,11 +52,18 @@ def run_all(
             with lock:
                 bar.update(min(share, len(items) - bar.n))
 
-        if hasattr(backend, "client"):
-            return _on_dask(backend.client, function, shared, items, report)
-        if len(items) > 1 and not getattr(backend, "supports_sharedmem", False):
+        if client is not None and not in_dask:
+            return on_dask(backend, partial(_call, function), shared, items, report)
+        if len(items) > 1 and not nested and not getattr(backend, "supports_sharedmem", False):
             return _on_joblib(function, shared, items, report, n_jobs)
         return _on_threads(function, shared, items, report, n_threads)
+
+
+def _joblib_share(nesting_level: int) -> int:
+    """The threads that a joblib task may use. Only loky tells its workers how many that is."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    in_loky = nesting_level == 1 and multiprocessing.current_process().name.startswith("LokyProcess")
+    return max(int(allowed), 1) if in_loky and allowed.isdecimal() else 1
 
 
 def _call(function: Callable[..., _Value], shared: Any, item: Any, runner: Runner | None = None) -> _Value:
@@ -113,46 +131,3 @@ def _on_joblib(
         values.append(value)
         report(1.0)
     return values
-
-
-def _on_dask(
-    client: Any,
-    function: Callable[..., _Value],
-    shared: Any,
-    items: Sequence[Any],
-    report: Callable[[float], None],
-) -> list[_Value]:
-    """A worker plugin carries ``shared``: unlike scattered data, it also reaches a worker that replaces a lost one."""
-    import distributed
-
-    class Carrier(distributed.WorkerPlugin):
-        def __init__(self, cargo: Any) -> None:
-            self.cargo = cargo
-
-    name = f"bgmgen-{uuid.uuid4().hex}"
-    client.register_plugin(Carrier(shared), name=name)
-    futures = []
-    try:
-        futures = [
-            client.submit(_call_on_worker, function, name, _Opaque(item), pure=False) for item in items
-        ]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            future.result()
-            report(1.0)
-        return [future.result() for future in futures]
-    finally:
-        client.cancel(futures)
-        client.unregister_worker_plugin(name)
-
-
-class _Opaque:
-    """Keeps Dask from searching an item for tasks and keys."""
-
-    def __init__(self, item: Any) -> None:
-        self.item = item
-
-
-def _call_on_worker(function: Callable[..., _Value], name: str, wrapped: _Opaque) -> _Value:
-    from distributed import get_worker
-
-    return _call(function, get_worker().plugins[name].cargo, wrapped.item)  # type: ignore[attr-defined]
