@@ -13,10 +13,10 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 
 @pytest.fixture(scope="session")
 def unavailable():
-    """Skip a test whose data or tool is missing. In CI, fail it."""
+    """Skip a test whose data or tool is missing. With BGMGEN_NO_SKIPS=1, which .ci/run sets, fail it."""
 
     def stop(reason):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        (pytest.fail if os.environ.get("BGMGEN_NO_SKIPS") == "1" else pytest.skip)(reason)
 
     return stop
 

@@ -63,7 +63,13 @@ def n_figures(notebook):
 
 
 @pytest.mark.notebooks
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.standalone) if name in WITHOUT_DATA else name
+        for name in NOTEBOOKS
+    ],
+)
 def test_it_runs(name, execute, request):
     if name not in WITHOUT_DATA:
         request.getfixturevalue("data_dir")
@@ -71,6 +77,7 @@ def test_it_runs(name, execute, request):
 
 
 @pytest.mark.notebooks
+@pytest.mark.standalone
 def test_one_cell_switches_to_a_readers_own_data(execute, tmp_path):
     treated = np.arange(200) % 2 == 1
     counts = np.random.default_rng(0).poisson(np.where(np.outer(treated, np.arange(30) < 3), 9, 5))

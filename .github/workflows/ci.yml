@@ -25,5 +25,5 @@ jobs:
           python-version: |
             3.11
             3.12
-      # Some data sets have no download address. With CI unset, the tests that need real data are skipped.
+      # Some data sets have no download address. With CI unset, .ci/run goes on without them and skips their tests.
       - run: env -u CI bash .ci/run
