@@ -8,9 +8,9 @@ from functools import partial
 
 import numpy as np
 
-from . import _family
 from ._design import Design
 from ._folds import N_FOLDS
+from ._held_out import mean_loss, unseen_directions
 from ._lasso import PATH_STEP, Lasso
 from ._runner import Runner
 
@@ -68,6 +68,7 @@ class _Curve:
         self._start = partial(Lasso, design, y, logistic, start=base.coef[0])
         self._y, self._logistic, self._folds, self._top = y, logistic, folds, base.penalty
         self._sizes = np.array([len(rows) for rows in folds]) / len(y)
+        self._unseen = unseen_directions(design, folds)
         self._batches: dict[int, Lasso] = {}
         self._losses, self._last_losses = np.empty(len(folds)), np.zeros(len(folds))
         self.error: list[float] = []
@@ -85,7 +86,7 @@ class _Curve:
         batch = self._batches[first]
         batch.solve(self._top * PATH_STEP ** len(self.error), _TOL)
         for fold, (rows, eta) in enumerate(zip(folds, batch.eta, strict=True), first):
-            self._losses[fold] = _family.held_out_loss(self._y[rows], eta[rows], self._logistic).mean()
+            self._losses[fold] = mean_loss(self._y[rows], eta[rows], self._logistic, self._unseen[fold])
 
     def collect(self) -> bool:
         """Record the step just taken. True if the curve is finished."""

@@ -16,7 +16,7 @@ from scipy import sparse
 from . import _dense, _sparse
 
 # A working set of a sparse matrix is made dense up to this many values (32 MB), where BLAS is the faster.
-_DENSE_VALUES = 4_000_000
+DENSE_VALUES = 4_000_000
 
 
 class Design(Protocol):
@@ -103,7 +103,7 @@ class Rows:
             matrix = matrix.copy()
             matrix.sum_duplicates()
         # Single precision is kept only where a double copy would cost real memory. Sums are always double.
-        single = matrix.nnz > _DENSE_VALUES and _fits_single(matrix.data)
+        single = matrix.nnz > DENSE_VALUES and _fits_single(matrix.data)
         return cls(
             matrix.indptr.astype(np.uint64),
             np.require(matrix.indices, np.int32, ["C", "W"]).view(np.uint32),
@@ -144,7 +144,7 @@ class SparseDesign:
         return place
 
     def take(self, columns: np.ndarray) -> Design:
-        if len(columns) * self.n <= _DENSE_VALUES:
+        if len(columns) * self.n <= DENSE_VALUES:
             return DenseDesign(self.dense(columns), self.n_fixed)
         kept = self.columns[columns[self.n_fixed :] - self.n_fixed]
         size = int(self.count[kept].sum())
@@ -232,7 +232,7 @@ class ShiftedDesign:
         self.n, self.width, self.n_fixed = base.n, base.width, base.n_fixed
 
     def take(self, columns: np.ndarray) -> Design:
-        if len(columns) * self.n <= _DENSE_VALUES:
+        if len(columns) * self.n <= DENSE_VALUES:
             return DenseDesign(self.dense(columns), self.n_fixed)
         return ShiftedDesign(
             self.base.take(columns), self.groups, self.shifts[:, columns], self.scale[columns]

@@ -125,7 +125,7 @@ def test_a_fit_that_falls_short_says_so(monkeypatch):
 @pytest.mark.parametrize("density", [0.01, 0.6])
 @pytest.mark.parametrize("dtype", [np.float32, np.int64])
 def test_large_sparse_designs_give_the_dense_products(monkeypatch, density, dtype):
-    monkeypatch.setattr(_design, "_DENSE_VALUES", 10)
+    monkeypatch.setattr(_design, "DENSE_VALUES", 10)
     rng = np.random.default_rng(6)
     x = (rng.integers(1, 50, (1500, 60)) * (rng.random((1500, 60)) < density)).astype(dtype)
     x[:, 7] = 0
