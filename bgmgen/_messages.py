@@ -40,8 +40,8 @@ def inform(message: str) -> None:
         tqdm.write(message, file=_stream())
 
 
-def warn(message: str) -> None:
-    """Issue a `BGMWarning` that points at the caller's line."""
+def warn(message: str, category: type[Warning] = BGMWarning) -> None:
+    """Issue a warning that points at the caller's line."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1

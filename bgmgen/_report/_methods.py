@@ -3,48 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
-if TYPE_CHECKING:
-    from anndata import AnnData
+from .._options import is_guarded
 
 _BGM = "Bi-Gaussian Mirrors (Wu, Yuan and Jiang)"
 
 
-def preparation(adata: AnnData, info: dict[str, Any], results: pd.DataFrame) -> str:
-    """What a recipe did, as far as the fit is known to have used it."""
-    if "layer" in info["params"]:
-        return ""
-    if hiv := adata.uns.get("recipe_hiv"):
-        return (
-            "Each pair of a position and an amino acid was a 0/1 feature, and a mixture counted for each of its "
-            f"amino acids. We dropped isolates with a stop codon or an unreadable position ({hiv['isolates_dropped']}) "
-            f"and mutations seen in fewer than three isolates ({hiv['mutations_dropped']}), and took the natural "
-            "logarithm of fold resistance."
-        )
-    recipe = adata.uns.get("recipe_scrna")
-    if not recipe or any("raw counts" in warning for warning in info["warnings"]):
-        return ""
+def preparation(fitted_on: dict[str, Any]) -> str:
+    """What a recipe did to the data that the fit used."""
     sentences = []
-    if "target_sum" in recipe:
+    if fitted_on.get("recipe") == "hiv":
         sentences.append(
-            f"Counts were scaled to {recipe['target_sum']:,g} per cell and transformed as log(1 + x)."
+            "Each pair of a position and an amino acid was a 0/1 feature, and a mixture counted for each of its "
+            "amino acids. We dropped isolates with a stop codon or an unreadable position "
+            f"({fitted_on['isolates_dropped']}) and mutations seen in fewer than three isolates "
+            f"({fitted_on['mutations_dropped']})"
+            + (", and took the natural logarithm of fold resistance." if fitted_on["logged"] else ".")
         )
-    elif not recipe["normalize"]:
+    if "target_sum" in fitted_on:
+        sentences.append(
+            f"Counts were scaled to {fitted_on['target_sum']:,g} per cell and transformed as log(1 + x)."
+        )
+    elif not fitted_on.get("normalize", True):
         sentences.append("The values were used as they were, without normalising.")
-    unmarked = (results["excluded"] == "not marked by recipe_scrna").to_numpy()
-    if unmarked.any() and "bgm_candidate" in adata.var:
-        marked = adata.var["bgm_candidate"].to_numpy()[results["var_index"].to_numpy()]
-        if (marked != unmarked).all():
-            detected = f"detected in at least {100 * recipe['min_fraction']:g}% of cells"
-            most = recipe.get("n_top_genes")
-            sentences.append(
-                f"Of the genes {detected}, up to {most:,} of highest variance were candidates."
-                if most
-                else f"The genes {detected} were candidates."
-            )
+    if "min_fraction" in fitted_on:
+        detected = f"detected in at least {100 * fitted_on['min_fraction']:g}% of cells"
+        most = fitted_on.get("n_top_genes")
+        sentences.append(
+            f"Of the genes {detected}, up to {most:,} of highest variance were candidates."
+            if most
+            else f"The genes {detected} were candidates."
+        )
     return " ".join(sentences)
 
 
@@ -60,6 +52,12 @@ def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
         *_data(params, fitted),
         *procedure,
     ]
+    if is_guarded(params, info["versions"].get("bgmgen", "")):
+        sentences.append(_guards(fitted))
+    if nested := info["fitted_on"].get("nested_in"):
+        sentences.append(
+            f"Observations were treated as independent, although the response was nested in {_joined(nested)}."
+        )
     if level != params["fdr"]:
         sentences.append(f"The analysis was run at {params['fdr']:g}, and cut at {level:g} afterwards.")
     if skipped := len(contrasts) - len(fitted):
@@ -97,7 +95,9 @@ def _data(params: dict[str, Any], fitted: pd.DataFrame) -> Iterable[str]:
     yield f"Constant features{rare} were left out, identical ones were fitted as one, and all were standardised."
     if "covariates" in params:
         yield f"Every fit was adjusted for {_joined(params['covariates'])}, without a penalty."
-    if "sample_key" in params:
+    if params.get("sample_key") is False:
+        yield "Observations were taken to be independent."
+    elif "sample_key" in params:
         samples = f"{params['sample_key']} ({_span(fitted['n_samples'])} samples)"
         yield f"Observations were grouped by {samples}, and each sample was held out whole."
 
@@ -119,9 +119,20 @@ def _bgm(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
     ]
 
 
+def _guards(fitted: pd.DataFrame) -> str:
+    second = {
+        "linear": "a linear effect had to keep its sign by two standard errors in least squares on the support",
+        "logistic": "in a logistic fit, mirrors of features outside the support counted towards the threshold",
+    }
+    return (
+        "As further additions, each surviving pair was refitted against all features, and "
+        f"{'; '.join(second[family] for family in fitted['family'].unique())}."
+    )
+
+
 def _calibrated(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
     robust = ", and linear fits were repeated with Huber's loss" if "linear" in set(fitted["family"]) else ""
-    samples = ", allowing for the variation between samples" if "sample_key" in params else ""
+    samples = ", allowing for the variation between samples" if params.get("sample_key") else ""
     return f"bgmgen's calibrated rule, an extension that is not part of the published {_BGM}", [
         f"A lasso was fitted at the penalty of least error in {_tuning(params)}{robust}.",
         "Features were ranked by their coefficient and their association with the residual, and the cut was set "

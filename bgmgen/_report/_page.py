@@ -76,7 +76,7 @@ def report(
         note=note,
         main=main,
         analyses=analyses,
-        preparation=preparation(adata, main, get.results(adata, keys[0])),
+        preparation=preparation(main["fitted_on"]),
         overview=_figures.overview(adata, keys[0], fdr),
         sections=_sections(adata, main, fdr),
         scores=_scores(adata, [each for each in analyses if each["panels"]], fdr),

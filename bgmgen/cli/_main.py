@@ -47,6 +47,8 @@ class _Group(click.Group):
         options = {p.name: p for p in command.params if isinstance(p, click.Option)} if command else {}
 
         def as_option(found: re.Match[str]) -> str:
+            if found[0] == "sample_key=False" and "independent" in options:
+                return options["independent"].opts[0]
             option = options.get(found[1])
             if option is None:
                 return found[0]

@@ -35,6 +35,7 @@ _SECTIONS = {
         _option("--rule", text="How the list is cut.", choices="paper calibrated", default="paper"),
         _column("--covariate", "covariates", text="Adjust for this; repeatable.", multiple=True),
         _column("--sample-key", text="The donor or sample of each cell."),
+        _option("--independent", text="The rows are independent: do not warn about donors.", is_flag=True),
         _column("--split-by", text="Fit each level of this apart, such as each cell type."),
         _option("--layer", text="Test this layer instead of X."),
         _column("--mask-var", text="A True/False column of var: the features to test."),
@@ -127,6 +128,10 @@ def run(file: Path, **values: Any) -> None:
     from . import _inputs
 
     analysis, reading, recipe = (_given(values, title) for title in ("Analysis", "Reading", "Recipe"))
+    if analysis.pop("independent"):
+        if "sample_key" in analysis:
+            raise click.UsageError("--independent and --sample-key contradict each other. Give one.")
+        analysis["sample_key"] = False
     _result.check_level(values["fdr"])
     _output.check(values["out"], [file, values["labels"], values["aliases"], *values["panel"]])
     if not values["panel"] and _given(values, "Panels") != {"match": "auto"}:

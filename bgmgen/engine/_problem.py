@@ -40,17 +40,13 @@ class Problem:
             y = y / unit
         return cls(design, y, logistic, samples, unit, seed)
 
-    def with_response(self, y: np.ndarray, seed: int) -> Problem:
-        problem = Problem.of(self.design, y, self.logistic, seed, self.samples)
+    def with_response(self, y: np.ndarray, seed: int, design: Design | None = None) -> Problem:
+        problem = Problem.of(design or self.design, y, self.logistic, seed, self.samples)
         return replace(problem, unit=problem.unit * self.unit)
 
     def stream(self, *purpose: int) -> np.random.Generator:
         """A generator of its own for each purpose, so that the order of work cannot matter."""
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=purpose)))
-
-    def checksum(self) -> float:
-        """A number that changes with the data, but not with its units or its container."""
-        return float(np.abs(self.design.score(self.y[None])).mean() / self.design.n)
 
     def tune(self, cv_repeats: int, runner: Runner, share: float) -> tuple[Lasso, Choice]:
         """The fit without features, ready to walk down the path, and the cross-validated penalties."""

@@ -38,7 +38,7 @@ def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> 
       the statistic, at the level of the fit) and ``converged``.
     """
     result = _result.read(adata, key)
-    table = result.contrasts.drop(columns=["summary", "checksum"], errors="ignore")
+    table = result.contrasts.drop(columns=["summary", *result.contrasts.filter(like="checksum")])
     least = np.fmin.reduce(result.qvalue, axis=0, initial=1.0)
     place = list(table.columns).index("n_tested") + 1
     table.insert(place, "least_fdr", np.where(least < 1, least, np.nan))
@@ -54,8 +54,9 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
     -------
     A dict of ``method`` (the function of `tl`), ``name`` (a short name for legends), ``params`` (the call's
     arguments, without those that were None), ``summaries`` (a line per contrast, as printed by the fit),
-    ``warnings``, ``versions``, ``panels`` (their names), and ``audit_limits`` (what the audit cannot see;
-    None if there is no audit).
+    ``warnings``, ``versions``, ``panels`` (their names), ``audit_limits`` (what the audit cannot see;
+    None if there is no audit), and ``fitted_on``: the AnnData's ``n_obs`` at the fit, what a recipe had done to it,
+    and ``nested_in``, the columns that looked like undeclared donors.
     """
     result = _result.read(adata, key)
     limits = result.tables.get("audit_limits")
@@ -68,6 +69,7 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
         "versions": result.versions,
         "panels": list(_stored.panels(result)),
         "audit_limits": None if limits is None else limits["limit"].tolist(),
+        "fitted_on": result.fitted_on,
     }
 
 

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import __version__, _result
-from .._messages import warn
+from .. import __version__, _result, _stored
+from .._messages import inform, warn
 from .._options import Method, seed_of, thread_count
 from .._parallel import run_all
 from ._contrasts import Contrast, Plan, Request, plan, refuse_if_none
-from ._summary import announce, summarise
+from ._provenance import CHECKSUMS
+from ._summary import Summary, announce, summarise
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
 
     from ._fit import Fit
 
+WITHOUT_SAMPLES = {"knockoffs": "Knockoffs", "gaussian_mirror": "Gaussian mirrors"}
+"""The methods that cannot honour a ``sample_key``."""
 _LIBRARIES = ("anndata", "numba", "numpy", "pandas", "scipy")
 _NUMBERS = ("qvalue", "coef", "statistic", "frequency")
 _version = cache(metadata.version)
@@ -66,8 +69,12 @@ def analyse(
     planned = plan(adata, request)
     if check is not None:
         check(planned)
+    nestings = planned.nestings()
+    planned.warnings[:0] = [nesting.warning(name not in WITHOUT_SAMPLES) for nesting in nestings]
     for note in planned.warnings:
         warn(note)
+    if planned.hint and name not in WITHOUT_SAMPLES:
+        inform(planned.hint)
     shared = (planned.data, method, seed, fdr)
     fits = run_all(fit_contrast, shared, planned.contrasts, n_jobs=n_jobs, description=name)
     names = [contrast.name for contrast in planned.contrasts]
@@ -75,24 +82,28 @@ def analyse(
         [(label, fit if isinstance(fit, str) else "") for label, fit in zip(names, fits, strict=True)]
     )
 
-    result = _assemble(
-        planned, fits, adata.n_vars, name, {**planned.params, **options, "fdr": fdr, "rng": seed}
-    )
+    params = {**planned.params, **options, "fdr": fdr, "rng": seed}
+    labels = _stored.feature_labels(adata)[planned.columns]
+    summaries = [
+        None if isinstance(fit, str) else summarise(contrast, fit, params, labels)
+        for contrast, fit in zip(planned.contrasts, fits, strict=True)
+    ]
+    result = _assemble(planned, fits, summaries, adata.n_vars, name, params)
+    result.fitted_on = planned.fitted_on
+    if nestings:
+        result.fitted_on["nested_in"] = list(dict.fromkeys(nesting.columns[0] for nesting in nestings))
     result.versions = {"bgmgen": __version__, "python": python_version()}
     result.versions |= {library: _version(library) for library in (*_LIBRARIES, *libraries)}
     for note in result.warnings[len(planned.warnings) :]:
         warn(note)
     target = adata.copy() if copy else adata
     _result.write(target, key_added, result)
-    outcomes = zip(planned.contrasts, fits, strict=True)
-    announce(
-        [summarise(contrast, fit, result.params) for contrast, fit in outcomes if not isinstance(fit, str)]
-    )
+    announce([summary for summary in summaries if summary is not None])
     return target if copy else None
 
 
 def _assemble(
-    planned: Plan, fits: list[Fit | str], n_vars: int, name: str, params: dict[str, Any]
+    planned: Plan, fits: list[Fit | str], summaries: list[Summary | None], n_vars: int, name: str, params: dict[str, Any]
 ) -> _result.Result:
     shape, at = (n_vars, len(fits)), planned.columns
     numbers: dict[str, Any] = {field: np.full(shape, np.nan) for field in _NUMBERS}
@@ -124,8 +135,9 @@ def _assemble(
                 field: getattr(fit.selection, field)
                 for field in ("penalty", "cv_score", "threshold", "converged")
             }
-            | {"n_samples": fit.n_samples, "n_tested": int((feature >= 0).sum()), "checksum": fit.checksum}
-            | {"summary": str(summarise(contrast, fit, params))}
+            | {"n_samples": fit.n_samples, "n_tested": int((feature >= 0).sum())}
+            | fit.checksums
+            | {"summary": str(summaries[number])}
         )
     tables = {"contrasts": pd.DataFrame(rows), "correlated": pd.concat(related, ignore_index=True)}
     return _result.Result(
@@ -157,7 +169,7 @@ def _describe(contrast: Contrast) -> dict[str, Any]:
         "cv_score": np.nan,
         "threshold": np.nan,
         "converged": True,
-        "checksum": np.nan,
+        **dict.fromkeys(CHECKSUMS, np.nan),
     }
 
 

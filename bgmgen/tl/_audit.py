@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from .. import _result
+from .. import __version__, _result
 from .._messages import inform, warn
-from .._options import Method, check_count, seed_of
+from .._options import Method, check_count, is_guarded, seed_of
 from .._parallel import run_all
+from ._analysis import WITHOUT_SAMPLES
 from ._contrasts import Contrast, Data, Request, plan
 from ._methods import stored_method
+from ._provenance import changed
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -70,6 +73,9 @@ def audit(
     result, seed = _result.read(adata, key), seed_of(rng)
     n_runs = check_count("n_runs", n_runs, 2, 10_000)
     method, fdr = stored_method(result.method, result.params), result.params["fdr"]
+    version = result.versions["bgmgen"]
+    if is_guarded(result.params) and not is_guarded(result.params, version):
+        method = partial(method, guarded=False)  # type: ignore[call-arg]
     try:
         planned = plan(adata, Request.of(result.params))
     except ValueError as error:
@@ -80,9 +86,16 @@ def audit(
         if name not in by_name or len(by_name[name].y) != n_obs:
             raise _changed(key, f"The rows of {name!r} are not the same.")
 
+    dependence = [
+        f"The audit's figures cannot be trusted here. {nesting.warning(result.method not in WITHOUT_SAMPLES)}"
+        for nesting in planned.nestings()
+    ]
+    for note in dependence:
+        warn(note)
+
     contrasts = [by_name[name] for name in fitted["contrast"]]
     selected = result.selected()[planned.columns][:, fitted.index].T
-    checked = list(zip(contrasts, fitted["checksum"], selected, strict=True))
+    checked = list(zip(contrasts, fitted.to_dict("records"), selected, strict=True))
     shared: Any = (planned.data, seed, n_runs, key)
     plantings = run_all(_plan, shared, checked, n_jobs=n_jobs, description="audit: choosing effects")
     levels = np.array(sorted({*_LEVELS, fdr}))
@@ -93,7 +106,9 @@ def audit(
     if not runs["converged"].all():
         warn("Some of the audit's fits did not converge, so its figures may be wrong.")
     table = _summarise(runs)
-    limits = [*_LIMITS, _NO_SAMPLES if planned.data.samples is None else _FEW_SAMPLES]
+    limits = [*dependence, *_LIMITS, _NO_SAMPLES if planned.data.samples is None else _FEW_SAMPLES]
+    if version != __version__:
+        limits.append(f"What has changed since bgmgen {version} made this result: the audit ran on {__version__}.")
     if (few := fitted["n_samples"].between(1, _ENOUGH_SAMPLES - 1)).any():
         limits.append(
             f"With as few as {fitted['n_samples'][few].min()} samples, many runs simply repeat the data, and a real "
@@ -118,20 +133,21 @@ def _changed(key: str, cause: str) -> ValueError:
 
 
 def _plan(
-    shared: tuple[Data, int, int, str], item: tuple[Contrast, float, np.ndarray], runner: Runner
+    shared: tuple[Data, int, int, str], item: tuple[Contrast, dict[Any, Any], np.ndarray], runner: Runner
 ) -> Any:
+    from ..engine._adjusted import adjusted
     from ..engine._planting import plan_planting
     from ._fit import Unfittable, build
 
-    (data, seed, n_runs, key), (contrast, checksum, selected) = shared, item
+    (data, seed, n_runs, key), (contrast, stored, selected) = shared, item
     try:
         problem, columns = build(data, contrast, seed)
     except Unfittable as reason:
         raise _changed(key, str(reason)) from None
-    if not np.isclose(problem.checksum(), checksum, rtol=1e-6, atol=1e-12):
-        raise _changed(key, f"The features or values of {contrast.name!r} are not the same.")
+    if part := changed(problem, stored):
+        raise _changed(key, f"The {part} of {contrast.name!r} are not the same.")
     found = np.isin(np.arange(columns.feature.max() + 1), columns.feature[selected])
-    return plan_planting(problem, found, n_runs, runner)
+    return plan_planting(adjusted(problem)[0], found, n_runs, runner)
 
 
 def _run(
@@ -139,12 +155,13 @@ def _run(
     item: tuple[int, int],
     runner: Runner,
 ) -> pd.DataFrame:
+    from ..engine._adjusted import adjusted
     from ..engine._planting import plant
     from ._fit import build
 
     (data, seed, method, plantings, levels), (number, run) = shared, item
     contrast, planting = plantings[number]
-    problem, true = plant(build(data, contrast, seed)[0], planting, run)
+    problem, true = plant(adjusted(build(data, contrast, seed)[0])[0], planting, run)
     selection = method(problem, runner)
     selected = selection.qvalue <= levels[:, None]
     count = selected.sum(axis=1)

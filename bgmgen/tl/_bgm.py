@@ -27,7 +27,7 @@ def bgm(
     mask_obs: str | np.ndarray | None = None,
     min_obs: int = 3,
     covariates: str | Sequence[str] | None = None,
-    sample_key: str | None = None,
+    sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
     n_draws: int = 16,
     cv_repeats: int = 3,
@@ -81,16 +81,20 @@ def bgm(
         make a numbered batch categorical.
     sample_key
         The ``obs`` column of donors or samples. Cross-validation then holds out whole samples, and the
-        calibrated rule allows for the variation between them.
+        calibrated rule allows for the variation between them. Without it, a response that is constant within the
+        levels of some column brings a warning. False declares the rows independent, and silences that.
     split_by
         An ``obs`` column, such as cell type. Each level is fitted apart.
     n_draws
         Draws of mirror noise per feature, for the paper's rule. A feature is selected if more than half of the
-        ordered pairs of draws select it. ``n_draws=2, cv_repeats=1`` is the published algorithm, with no vote.
+        ordered pairs of draws select it. ``n_draws=2, cv_repeats=1`` is the published algorithm, with no vote
+        and no guard against near-copies.
     cv_repeats
         How many assignments of the ten folds the penalty is averaged over.
     mirrors
-        Mirror the features that the lasso keeps, against each other, or all features against all.
+        Mirror the features that the lasso keeps, or all features, which is slower. A pair that survives among the
+        kept features is fitted again against all of them, so that a near-copy can displace it; the published
+        algorithm does not do that.
     statistic
         W: ``"product"`` is ``4 |b+ b-|`` and ``"sum"`` is ``|b+| + |b-|``.
     rng

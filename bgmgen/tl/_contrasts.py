@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .. import _matrix
+from .. import _matrix, _preparation
 from .._messages import once_each
 from .._options import FAMILIES, MIN_CLASS, MIN_ROWS, check_choice, check_count
-from . import _columns
+from . import _columns, _doubts
+from ._dependence import Nesting, Units
 from ._responses import Comparison, comparisons
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class Request:
     mask_obs: Any = None
     min_obs: int = 3
     covariates: Any = None
-    sample_key: str | None = None
+    sample_key: str | Literal[False] | None = None
     split_by: str | None = None
 
     @classmethod
@@ -65,6 +65,8 @@ class Contrast:
     rows: np.ndarray
     y: np.ndarray
     skipped: str
+    nesting: Nesting | None = None
+    """The donors or samples that the call seems to have left out."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,15 @@ class Plan:
     masked_reason: str
     params: dict[str, Any]
     """The request, in a form that can be stored and gives the same plan again."""
-    warnings: list[str] = field(default_factory=list)
+    fitted_on: dict[str, Any]
+    warnings: list[str]
+    hint: str
+
+    def nestings(self) -> list[Nesting]:
+        """One for each response and column that the fitted contrasts have, with the most levels that any has."""
+        found = [each.nesting for each in self.contrasts if each.nesting and not each.skipped]
+        ordered = sorted(found, key=lambda nesting: nesting.n_levels)
+        return list({(nesting.response, nesting.columns[0]): nesting for nesting in ordered}.values())
 
 
 def plan(adata: AnnData, request: Request) -> Plan:
@@ -118,18 +128,34 @@ def plan(adata: AnnData, request: Request) -> Plan:
     used = np.zeros(adata.n_obs, dtype=bool)
     for _, _, rows in cells:
         used[rows] = True
-    samples = None if request.sample_key is None else _codes(obs, request.sample_key, used, "sample_key")
+    sample_key = request.sample_key
+    samples = None if sample_key is None or sample_key is False else _codes(obs, sample_key, used, "sample_key")
     position = np.cumsum(used) - 1
     doubts: list[tuple[str, str]] = []
     contrasts = [_contrast(*cell, position, request, samples, doubts) for cell in cells]
     notes += once_each(doubts)
     refuse_if_none([(contrast.name, contrast.skipped) for contrast in contrasts])
 
+    hint = ""
+    if sample_key is None:
+        units = Units(obs, [name for name in obs.columns if _doubts.is_clustering(adata, str(name))])
+        contrasts = [
+            replace(contrast, nesting=None if contrast.skipped else units.nesting(each, rows))
+            for contrast, (each, _, rows) in zip(contrasts, cells, strict=True)
+        ]
+        if not any(contrast.nesting for contrast in contrasts):
+            hint = units.hint(np.flatnonzero(used), [*responses, *covariates, request.split_by])
+
     columns = np.flatnonzero(tested)
     adjusting = {name: _covariate(obs, name, used) for name in covariates}
     matrix = _matrix.load(adata, layer=request.layer, columns=columns, rows=np.flatnonzero(used))
     _require_finite(matrix, adata.var_names[columns], adata.obs_names[used])
-    notes += _doubts(adata, responses, matrix, request.layer)
+    raw_counts = _doubts.forgot_recipe(adata, matrix, request.layer)
+    notes += [_doubts.RAW_COUNTS] * raw_counts
+    notes += [_doubts.clustering_warning(name) for name in responses if _doubts.is_clustering(adata, name)]
+    preparation = _preparation.record(
+        adata, layer=request.layer, responses=responses, marked=marked is not None, raw_counts=raw_counts
+    )
     params = {
         **{item.name: getattr(request, item.name) for item in fields(request)},
         "response": responses,
@@ -142,7 +168,7 @@ def plan(adata: AnnData, request: Request) -> Plan:
     }
     data = Data(matrix, adjusting, None if samples is None else samples[used], min_obs)
     reason = "outside mask_var" if marked is None else "not marked by recipe_scrna"
-    return Plan(data, contrasts, columns, reason, params, notes)
+    return Plan(data, contrasts, columns, reason, params, {"n_obs": adata.n_obs, **preparation}, notes, hint)
 
 
 def refuse_if_none(outcomes: list[tuple[str, str]]) -> None:
@@ -279,24 +305,3 @@ def _require_finite(matrix: Any, features: pd.Index, rows: pd.Index) -> None:
         f"The feature {str(features[at_column[first]])!r} is NaN or infinite in row {str(rows[at_row[first]])!r} "
         f"({len(at_row):,} such values in all). Fill them in, or leave them out with mask_var or mask_obs."
     )
-
-
-def _doubts(adata: AnnData, responses: list[str], matrix: Any, layer: str | None) -> list[str]:
-    """Warnings about inputs that can be fitted but mislead."""
-    notes = []
-    chose_counts = layer is None and not adata.uns.get(_matrix.RECIPE, {}).get("normalize", True)
-    if not chose_counts and _matrix.looks_like_counts(matrix):
-        notes.append(
-            "The matrix looks like raw counts, so sequencing depth will act as a hidden covariate. "
-            "Run bg.pp.recipe_scrna first, unless you mean to fit counts."
-        )
-    for name in responses:
-        record = adata.uns.get(name)
-        settings = record.get("params") if isinstance(record, Mapping) else None
-        clustered = isinstance(settings, Mapping) and "resolution" in settings
-        if clustered or re.search("leiden|louvain|kmeans|seurat_clusters|snn_res", name, re.IGNORECASE):
-            notes.append(
-                f"{name!r} looks like a clustering of this same matrix. Clusters differ in the features that "
-                "made them even when the data are pure noise, so the false discovery rate (FDR) does not hold."
-            )
-    return notes

@@ -33,7 +33,7 @@ def data_splitting(
     mask_obs: str | np.ndarray | None = None,
     min_obs: int = 3,
     covariates: str | Sequence[str] | None = None,
-    sample_key: str | None = None,
+    sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
@@ -57,7 +57,8 @@ def data_splitting(
         1 is the cut of the authors' code, under which no split gives a list shorter than ``1 / fdr``. 0 is the
         formula in their papers; when no feature matters it often selects some, and with MDS nearly always.
     sample_key
-        The ``obs`` column of donors or samples. The halves and the folds then hold whole samples.
+        The ``obs`` column of donors or samples. The halves and the folds then hold whole samples. False
+        declares the rows independent.
     rng, n_jobs, key_added, copy
         As in `bgmgen.tl.bgm`.
 

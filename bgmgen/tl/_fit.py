@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,11 +11,13 @@ from scipy import sparse
 from .._matrix import require_memory
 from .._messages import listing
 from .._options import Method
-from ..engine._correlation import correlated
+from ..engine._adjusted import adjusted
+from ..engine._correlation import correlated, near_copies
 from ..engine._covariates import determines
 from ..engine._prepare import Columns, prepare
 from ..engine._problem import Problem, Selection
 from ._contrasts import Contrast, Data
+from ._provenance import checksums
 
 if TYPE_CHECKING:
     from ..engine._runner import Runner
@@ -32,12 +34,14 @@ class Fit:
     selection: Selection
     columns: Columns
     correlated: tuple[np.ndarray, np.ndarray, np.ndarray]
+    near_copies: list[tuple[int, int, float]]
+    """If nothing is selected: pairs of features that share a clear effect, and their correlation."""
     n_samples: int
-    checksum: float
+    checksums: dict[str, float]
 
 
 def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
-    """The engine's problem for a contrast."""
+    """The engine's problem for a contrast, before the covariates are taken out of it."""
     if contrast.skipped:
         raise Unfittable(contrast.skipped)
     rows, matrix = contrast.rows, data.matrix
@@ -77,10 +81,13 @@ def fit_contrast(shared: tuple[Data, Method, int, float], contrast: Contrast, ru
     except Unfittable as reason:
         runner.advance(1.0)
         return str(reason)
-    selection = method(problem, runner)
+    free, scale = adjusted(problem)
+    selection = method(free, runner)
+    copies = [] if (selection.qvalue <= fdr).any() else near_copies(free, selection, runner)
+    selection = replace(selection, coef=selection.coef * scale)
     related = correlated(problem.design, np.flatnonzero(selection.qvalue <= max(fdr, 0.5)), runner)
     n_samples = 0 if problem.samples is None else int(problem.samples.max()) + 1
-    return Fit(selection, columns, related, n_samples, problem.checksum())
+    return Fit(selection, columns, related, copies, n_samples, checksums(problem))
 
 
 def _expand(values: np.ndarray, categorical: bool) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._messages import listing
 from ._contrasts import Plan
-from ._methods import refuse_samples, run
+from ._methods import run
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -29,7 +29,7 @@ def gaussian_mirror(
     mask_obs: str | np.ndarray | None = None,
     min_obs: int = 3,
     covariates: str | Sequence[str] | None = None,
-    sample_key: str | None = None,
+    sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
@@ -54,7 +54,7 @@ def gaussian_mirror(
         0 is the published cut. When no feature matters, it still selects one or a few about half of the time.
         1 prevents that, but gives no list shorter than ``1 / fdr``.
     sample_key
-        Must be None: the mirrors' noise is independent between rows.
+        Must be None or False: the mirrors' noise is independent between rows.
     rng, n_jobs, key_added, copy
         As in `bgmgen.tl.bgm`.
 
@@ -63,7 +63,6 @@ def gaussian_mirror(
     None, or the copy. It writes ``var``, ``varm`` and ``uns`` as `bgmgen.tl.bgm` does. ``statistic`` is M, for a
     response of unit variance. A contrast's ``penalty`` is NaN where least squares was used.
     """
-    refuse_samples("Gaussian mirrors", sample_key)
     return run("gaussian_mirror", locals(), check=_require_linear)
 
 

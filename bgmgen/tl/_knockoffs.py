@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ._methods import refuse_samples, run
+from ._methods import run
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -26,7 +26,7 @@ def knockoffs(
     mask_obs: str | np.ndarray | None = None,
     min_obs: int = 3,
     covariates: str | Sequence[str] | None = None,
-    sample_key: str | None = None,
+    sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
@@ -49,7 +49,7 @@ def knockoffs(
     covariates
         ``obs`` columns that are in the fit, unpenalised. The copies are drawn given them.
     sample_key
-        Must be None: the copies are drawn for independent rows.
+        Must be None or False: the copies are drawn for independent rows.
     rng, n_jobs, key_added, copy
         As in `bgmgen.tl.bgm`. NumPy's global random state is left as it was.
 
@@ -58,5 +58,4 @@ def knockoffs(
     None, or the copy. It writes ``var``, ``varm`` and ``uns`` as `bgmgen.tl.bgm` does. ``statistic`` is W, and
     ``coef`` is the lasso's.
     """
-    refuse_samples("Knockoffs", sample_key)
     return run("knockoffs", locals(), libraries=("scikit-learn",))

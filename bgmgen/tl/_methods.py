@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._options import Method, bgm_method, check_choice, check_count
 from .._result import check_level
-from ._analysis import analyse
+from ._analysis import WITHOUT_SAMPLES, analyse
 from ._contrasts import Request
 
 if TYPE_CHECKING:
@@ -58,6 +58,8 @@ def _options(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
 
 def run(name: str, arguments: dict[str, Any], **more: Any) -> AnnData | None:
     """Run a method with the arguments of its public function. ``more`` goes to `analyse`."""
+    if name in WITHOUT_SAMPLES:
+        _refuse_samples(WITHOUT_SAMPLES[name], arguments["sample_key"])
     return analyse(
         arguments["adata"],
         Request.of(arguments),
@@ -69,8 +71,8 @@ def run(name: str, arguments: dict[str, Any], **more: Any) -> AnnData | None:
     )
 
 
-def refuse_samples(title: str, sample_key: str | None) -> None:
-    if sample_key is not None:
+def _refuse_samples(title: str, sample_key: Any) -> None:
+    if sample_key is not None and sample_key is not False:
         raise ValueError(
             f"{title} treat rows as independent, so they cannot honour sample_key={sample_key!r}. Use bg.tl.bgm or "
             "bg.tl.data_splitting. If the response varies within each sample, you can also pass it in covariates."

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._messages import inform, once_each
+from .._options import is_guarded
+from ._doubts import control_hint
 
 if TYPE_CHECKING:
     from ._contrasts import Contrast
@@ -16,13 +18,12 @@ if TYPE_CHECKING:
 # Held-out deviance explained. Fits of pure noise stay well below this.
 _PREDICTS_WELL = 0.05
 _NEARLY_SEPARATE = 0.65
+_VERY_CLOSE = 0.9
 _CONSERVATIVE = (
     "Little or nothing is selected, though the model predicts well. The paper's rule can be very conservative, "
     'and rule="calibrated" may find more.'
 )
-_SEPARATE = (
-    "The classes nearly separate, where the paper's rule can exceed its level: check with bg.tl.audit."
-)
+_UNGUARDED = "{}, where the published algorithm can exceed its level. The default n_draws and cv_repeats guard it."
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Summary:
         return " ".join([self.line, *self.advice])
 
 
-def summarise(contrast: Contrast, fit: Fit, params: dict[str, Any]) -> Summary:
+def summarise(contrast: Contrast, fit: Fit, params: dict[str, Any], labels: np.ndarray) -> Summary:
+    """``labels`` name the columns of the fit's matrix."""
     n, fdr, selection = len(contrast.y), params["fdr"], fit.selection
     if contrast.logistic:
         cases = int(contrast.y.sum())
@@ -51,14 +53,36 @@ def summarise(contrast: Contrast, fit: Fit, params: dict[str, Any]) -> Summary:
     if count == 0:
         least = np.ceil(qvalue.min() * 1000) / 1000
         line += f" The least level that selects any is {least:g}." if least < 1 else " No level selects any."
-    if params.get("rule") != "paper":
-        return Summary(contrast.name, line, [])
-    advice = []
-    if (count == 0 or count < np.count_nonzero(selection.coef) / 4) and selection.cv_score >= _PREDICTS_WELL:
+    if fit.near_copies and "rule" in params:
+        line += f" {_near_copies(fit, labels)}"
+    chose_signs = params["groups"] is not None or params["reference"] is not None
+    advice = ["" if chose_signs else control_hint(contrast.group, contrast.reference)]
+    if params.get("rule") == "paper":
+        advice += _on_the_papers_rule(contrast, fit, params, count)
+    return Summary(contrast.name, line, [text for text in advice if text])
+
+
+def _near_copies(fit: Fit, labels: np.ndarray) -> str:
+    pairs = []
+    for feature, other, correlation in fit.near_copies[:3]:
+        one, two = (int(np.argmax(fit.columns.feature == each)) for each in (feature, other))
+        pairs.append(f"{labels[one]} from {labels[two]} (r = {np.trunc(100 * correlation) / 100:.2f})")
+    return f"There is an effect, but near-copies share it, and the data cannot tell {', or '.join(pairs)}."
+
+
+def _on_the_papers_rule(contrast: Contrast, fit: Fit, params: dict[str, Any], count: int) -> list[str]:
+    selection, advice = fit.selection, []
+    little = count == 0 or count < np.count_nonzero(selection.coef) / 4
+    # Undeclared donors make any model predict well, and the calibrated rule then selects the most false features.
+    if little and selection.cv_score >= _PREDICTS_WELL and contrast.nesting is None:
         advice.append(_CONSERVATIVE)
-    if count and contrast.logistic and selection.cv_score >= _NEARLY_SEPARATE:
-        advice.append(_SEPARATE)
-    return Summary(contrast.name, line, advice)
+    if count and params["mirrors"] == "support" and not is_guarded(params):
+        feature, _, correlation = fit.correlated
+        if (np.abs(correlation[selection.qvalue[feature] <= params["fdr"]]) >= _VERY_CLOSE).any():
+            advice.append(_UNGUARDED.format("Some selected features have near-copies"))
+        elif contrast.logistic and selection.cv_score >= _NEARLY_SEPARATE:
+            advice.append(_UNGUARDED.format("The classes nearly separate"))
+    return advice
 
 
 def announce(summaries: list[Summary]) -> None:
