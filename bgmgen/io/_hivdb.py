@@ -17,7 +17,7 @@ from ._genotypes import Genotypes
 from ._hiv_columns import BOUND, Columns, drug_named, find_header, holds_numbers, sort_columns
 from ._hiv_genes import CONSENSUS, GENE_OF_DRUG, gene_fitting, gene_named, misfits
 from ._names import TOTAL, is_header
-from ._numbers import Numbers, is_missing, is_number
+from ._numbers import Numbers, is_long_code, is_missing, is_number
 from ._table import Row, Table, clean, open_table
 
 _GENE_OF_LENGTH = {99: "PR", 240: "RT", 560: "RT", 288: "IN"}
@@ -193,7 +193,9 @@ def _isolates(
     data: dict[str, object] = {}
     for place, texts in cells.items():
         name = columns.names[place]
-        if place in columns.drugs or (place in numeric and holds_numbers(texts)):
+        if place in columns.drugs or (
+            place in numeric and holds_numbers(texts) and not any(map(is_long_code, texts))
+        ):
             values = np.array(
                 [
                     numbers.read(text.lstrip(BOUND), line, name)

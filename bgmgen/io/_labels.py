@@ -15,7 +15,7 @@ from anndata import AnnData
 from .._files import PathLike
 from .._memory import require_memory
 from .._messages import inform, listing, warn
-from ._numbers import Numbers, is_missing, is_number
+from ._numbers import Numbers, is_long_code, is_missing, is_number
 from ._table import Row, Table, clean, open_table
 
 # Fewer than for numbers: "-", "ND" or "null" can be a group's name.
@@ -28,7 +28,7 @@ def typed_column(
     """Numbers if every cell is one or is missing, and categories otherwise. Codes like 007 stay text."""
     given = {text for text in texts if not is_missing(text)}
     words = sorted(text for text in given if not is_number(text))
-    if given and not words and not any(re.match(r"0\d", text) for text in given):
+    if given and not words and not any(re.match(r"0\d", text) or is_long_code(text) for text in given):
         numbers = Numbers(table, given, decimal)
         values = np.array([numbers.read(text, line, name) for text, line in zip(texts, lines, strict=True)])
         whole = (values == np.rint(values)).all() and (np.abs(values) < 2**53).all()

@@ -44,6 +44,11 @@ def is_number(text: str) -> bool:
     return bool(_readings(text))
 
 
+def is_long_code(text: str) -> bool:
+    """Whether it is a whole number with too many digits for a float, which would merge it with its neighbours."""
+    return text.isdecimal() and float(text) >= 2**53
+
+
 class Numbers:
     """Reads the numbers of one table.
 

@@ -15,13 +15,14 @@ from ._counts import counts_from_table
 from ._hiv_columns import find_header
 from ._hivdb import hiv_from_table
 from ._labels import Labels
+from ._matrix_market import has_banner
 from ._names import warn_of_dates
 from ._orientation import ORIENTATIONS
 from ._stores import read_h5ad, read_loom, read_zarr
 from ._table import open_table
 from ._tenx import genomes_in, is_matrix, read_10x_h5, read_10x_mtx
 from ._text import damaged, existing, open_bytes, split_name
-from ._workbook import is_workbook
+from ._workbook import OLD_EXCEL, is_workbook
 
 _R_EXTENSIONS = {".rds", ".rda", ".rdata", ".h5seurat", ".qs"}
 _R_ADVICE = (
@@ -85,8 +86,8 @@ def read(
     Returns
     -------
     AnnData
-        A table's numbers are in a sparse ``X``, as float32 if that is exact and float64 otherwise.
-        Its text goes to ``obs`` or ``var``, and the columns of `labels` go to ``obs``.
+        The numbers of a table or a 10x folder are in a sparse ``X``, as float32 if that is exact and
+        float64 otherwise. A table's text goes to ``obs`` or ``var``, and the columns of `labels` go to ``obs``.
 
     Raises
     ------
@@ -120,9 +121,10 @@ def read(
                 adata = counts_from_table(
                     table, orientation=orientation, labels=joined, obs_columns=obs_columns, decimal=decimal
                 )
-    elif kind.startswith("a 10x"):
-        reader = read_10x_mtx if kind == "a 10x folder" else read_10x_h5
-        adata = reader(file, genome=genome, feature_type=feature_type)
+    elif kind == "a 10x folder":
+        adata = read_10x_mtx(file, genome=genome, feature_type=feature_type, encoding=encoding)
+    elif kind == "a 10x .h5 file":
+        adata = read_10x_h5(file, genome=genome, feature_type=feature_type)
     elif kind == "a loom file":
         adata = read_loom(file)
     else:
@@ -154,9 +156,11 @@ def _format(path: Path) -> str:
         return "a table"
     with open_bytes(path) as (content, _):
         start = content.read(512)
+    if has_banner(start):
+        return "a 10x folder"
     if start.startswith((b"X\n\0\0\0", b"RDX2\n", b"RDX3\n")):
         raise ValueError(f"{path} {_R_ADVICE}")
-    if start.startswith(b"\x89HDF") or start[257:262] == b"ustar":
+    if start.startswith((b"\x89HDF", OLD_EXCEL)) or start.startswith((b"ustar\0", b"ustar  \0"), 257):
         raise ValueError(f"{path} is an archive that cannot be read as it is. Unpack it first.")
     if start.lstrip().lower().startswith((b"<!doctype html", b"<html", b"version https://git-lfs")):
         raise ValueError(

@@ -24,7 +24,7 @@ class SparseRows:
     def append(self, values: np.ndarray) -> None:
         places = np.flatnonzero(values)
         stored = values[places]
-        if self._data.typecode == "f" and not _fits_float32(stored):
+        if self._data.typecode == "f" and not fits_float32(stored):
             self._require(8 * len(self._data))
             wider = array("d")
             for start in range(0, len(self._data), _STEP):
@@ -51,6 +51,6 @@ class SparseRows:
         return sparse.csr_matrix(parts, shape=(len(self._indptr) - 1, self._width))
 
 
-def _fits_float32(values: np.ndarray) -> bool:
+def fits_float32(values: np.ndarray) -> bool:
     with np.errstate(over="ignore"):
         return np.array_equal(values.astype(np.float32), values, equal_nan=True)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import html
 import math
+import re
 import warnings
 from collections.abc import Collection
 from importlib.util import find_spec
@@ -22,6 +24,7 @@ from ._sparse_rows import SparseRows
 
 _ON_DISK = "Pass backed=True to leave X on disk."
 _LOOM_BLOCK = 2**22
+_ENTITY = re.compile(r"&(#\d{1,7}|#x[0-9a-fA-F]{1,6}|amp|lt|gt|quot|apos);")
 _LOOM_NAMES = {
     "row_attrs": ("Gene", "var_names", "gene_names"),
     "col_attrs": ("CellID", "obs_names", "cell_names"),
@@ -108,8 +111,21 @@ def _loom_attributes(file: h5py.File, key: str, length: int) -> tuple[pd.DataFra
     columns: dict[str, Any] = {}
     arrays: dict[str, Any] = {}
     for name, dataset in file.get(key, {}).items():
-        text = h5py.check_string_dtype(dataset.dtype)
-        values = dataset.asstr("utf-8", "replace")[...] if text else dataset[...]
+        values = _loom_text(dataset) if h5py.check_string_dtype(dataset.dtype) else dataset[...]
         (columns if values.ndim == 1 else arrays)[name] = values
     names = next((columns.pop(name) for name in _LOOM_NAMES[key] if name in columns), np.arange(length))
     return pd.DataFrame(columns, index=pd.Index(names).astype(str)), arrays
+
+
+def _loom_text(dataset: h5py.Dataset) -> np.ndarray:
+    """Loom 2 keeps text as ASCII with XML entities. Loom 3 keeps it as it is, in strings of any length."""
+    values = dataset.asstr("utf-8", "backslashreplace")[...]
+    file = dataset.file
+    version = file.get("attrs/LOOM_SPEC_VERSION")
+    stated = file.attrs.get("LOOM_SPEC_VERSION", "2") if version is None else version[()]
+    if dataset.dtype.kind == "O" and np.ravel(stated).astype(str)[0] >= "3":
+        return values
+    for place, text in enumerate(values.flat):
+        if "&" in text:  # html.unescape alone would also take the "&not" of "a&notb" for an entity.
+            values.flat[place] = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
+    return values

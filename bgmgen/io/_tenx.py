@@ -6,26 +6,26 @@ import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
-from scipy import sparse
 
-from .._memory import require_memory
 from .._messages import inform, listing, not_found
+from ._genomes import genome_prefixes
+from ._matrix_market import read_matrix
 from ._stores import require_room
 from ._table import clean, open_table
-from ._text import damaged, open_bytes
+from ._text import PACKED_ENDINGS, split_name
 
-_MATRIX = re.compile(r"(.*?)(matrix)?\.mtx(\.gz)?", re.IGNORECASE)
 _EXPRESSION = "Gene Expression"
 
 
 def is_matrix(path: Path) -> bool:
-    return bool(_MATRIX.fullmatch(path.name)) and not path.name.startswith("._")
+    return split_name(path)[1] == ".mtx" and not path.name.startswith("._")
 
 
 def genomes_in(file: h5py.File) -> list[str]:
@@ -36,32 +36,30 @@ def genomes_in(file: h5py.File) -> list[str]:
 def read_10x_h5(path: Path, *, genome: str | None, feature_type: str | None) -> AnnData:
     import scanpy
 
-    with h5py.File(path) as file:
+    with h5py.File(path) as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Variable names are not unique")
         groups = genomes_in(file)
         legacy = groups != ["matrix"]
-        chosen = _choose_genome(groups, genome, path) if legacy else "matrix"
+        chosen = groups[0] if len(groups) == 1 else _choose_genome(groups, genome, path)
         require_room(file[chosen], path, "Read the filtered matrix in place of the raw one.", copies=2)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Variable names are not unique")
-        adata = scanpy.read_10x_h5(path, genome=chosen if legacy else None, gex_only=False)
-        adata = _of_type(adata, feature_type, path)
-        if (
-            genomes := []
-            if legacy
-            else [name for name in adata.var.get("genome", pd.Series()).unique() if name]
-        ):
-            keep = adata.var["genome"].isin([_choose_genome(genomes, genome, path), ""])
-            adata = adata if keep.all() else adata[:, keep].copy()
+        adata: Any = scanpy.read_10x_h5(path, genome=chosen if legacy else None, gex_only=False)
+        if adata.X.dtype == np.float32 and adata.X.data.max(initial=0) >= 2**24:
+            adata.X.data = file[chosen]["data"][...].astype(np.float64)  # scanpy's float32 has rounded them.
+        adata = _select(
+            adata, path, genome=genome, feature_type=feature_type, named=chosen if legacy else None
+        )
     return _with_unique_names(adata, path)
 
 
-def read_10x_mtx(path: Path, *, genome: str | None, feature_type: str | None) -> AnnData:
+def read_10x_mtx(
+    path: Path, *, genome: str | None, feature_type: str | None, encoding: str | None
+) -> AnnData:
     """Read a folder, a folder of genomes, or a matrix file with its two lists beside it."""
     matrix_file = _find_matrix(path, genome)
-    prefix = _MATRIX.sub(r"\1", matrix_file.name)
-    features = _read_list(matrix_file, [f"{prefix}features", f"{prefix}genes"])
-    barcodes = _read_list(matrix_file, [f"{prefix}barcodes"])
-    matrix = _read_matrix(matrix_file, (len(features), len(barcodes)))
+    prefix = _prefix(matrix_file)
+    features = _read_list(matrix_file, [f"{prefix}features", f"{prefix}genes"], encoding)
+    barcodes = _read_list(matrix_file, [f"{prefix}barcodes"], encoding)
+    matrix = read_matrix(matrix_file, (len(features), len(barcodes)))
     var = pd.DataFrame({"gene_ids": [row[0] for row in features]})
     var.index = pd.Index([row[min(1, len(row) - 1)] for row in features])
     if all(len(row) > 2 for row in features):
@@ -69,14 +67,19 @@ def read_10x_mtx(path: Path, *, genome: str | None, feature_type: str | None) ->
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Variable names are not unique")
         adata = AnnData(matrix, obs=pd.DataFrame(index=[row[0] for row in barcodes]), var=var)
-        adata = _of_type(adata, feature_type, path)
+        adata = _select(adata, path, genome=genome, feature_type=feature_type, named=matrix_file.parent.name)
     return _with_unique_names(adata, path)
+
+
+def _prefix(matrix_file: Path) -> str:
+    """What the names of a matrix and of its lists start with, such as ``GSM1_``."""
+    return re.sub(r"(matrix)?(\.mtx)?$", "", split_name(matrix_file)[0], flags=re.IGNORECASE)
 
 
 def _find_matrix(path: Path, genome: str | None) -> Path:
     found = [path] if path.is_file() else sorted(filter(is_matrix, path.iterdir()))
     if not found:
-        inner = {file.parent.name: file for file in sorted(path.glob("*/*")) if is_matrix(file)}
+        inner = sorted({file.parent.name for file in path.glob("*/*") if is_matrix(file)})
         if any("_bc_matri" in name for name in inner):
             raise ValueError(f"{path} holds the folders {listing(inner)}. Give the path of the one to read.")
         if not inner:
@@ -85,41 +88,66 @@ def _find_matrix(path: Path, genome: str | None) -> Path:
                 f"features.tsv). It holds {listing(sorted(p.name for p in path.iterdir())) or 'nothing'}. "
                 "Give the path of the data file."
             )
-        return inner[_choose_genome(list(inner), genome, path)]
-    if len({_MATRIX.sub(r"\1", file.name) for file in found}) > 1:
+        return _find_matrix(
+            path / (inner[0] if len(inner) == 1 else _choose_genome(inner, genome, path)), None
+        )
+    if len(set(map(_prefix, found))) > 1:
         names = listing(file.name for file in found)
         raise ValueError(f"{path} holds several matrices: {names}. Give the path of the one to read.")
-    if genome not in {None, found[0].parent.name}:
-        raise ValueError(f"{path} holds one matrix, with no genome {genome!r} to choose. Leave out genome=.")
     return found[0]
 
 
-def _read_list(matrix_file: Path, stems: Sequence[str]) -> list[list[str]]:
-    names = [f"{stem}{ending}" for stem in stems for ending in (".tsv", ".tsv.gz", ".txt", ".txt.gz")]
+def _read_list(matrix_file: Path, stems: Sequence[str], encoding: str | None) -> list[list[str]]:
+    names = [
+        stem + kind + end for stem in stems for kind in (".tsv", ".txt") for end in ("", *PACKED_ENDINGS)
+    ]
     for file in filter(Path.exists, map(matrix_file.with_name, names)):
-        with open_table(file, separators="\t") as table:
+        with open_table(file, separators="\t", encoding=encoding) as table:
             return [[clean(cell) for cell in row.cells[: row.width]] for row in table]
     raise FileNotFoundError(f"{matrix_file} needs {names[0]} (or {names[1]}) beside it, and there is none.")
 
 
-def _read_matrix(path: Path, shape: tuple[int, int]) -> sparse.csr_matrix:
-    from scipy.io import mminfo, mmread
+def _select(
+    adata: AnnData, path: Path, *, genome: str | None, feature_type: str | None, named: str | None
+) -> AnnData:
+    """Keep one type of feature, of one genome. `named` is the folder or group, which may name the genome."""
+    _mark_genomes(adata, path, genome)
+    stated = _genomes(adata)
+    if genome is not None and genome not in stated and (genome != named or len(stated) > 1):
+        if stated:
+            raise not_found("genome", genome, stated)
+        where = f", in {named!r}" if named else ""
+        raise ValueError(
+            f"{path} holds one matrix{where}, with no genome {genome!r} to choose. Leave out genome=."
+        )
+    adata = _of_type(adata, feature_type, path)
+    if len(stated) > 1 and (left := _genomes(adata)):
+        keep = adata.var["genome"].isin([_choose_genome(left, genome, path), ""])
+        return adata if keep.all() else adata[:, keep].copy()
+    return adata
 
-    with open_bytes(path):
-        try:
-            rows, columns, entries = mminfo(path)[:3]
-        except ValueError as error:
-            raise damaged(path, error) from error
-        require_memory(32 * entries, f"Reading {path}", "Read the filtered matrix in place of the raw one.")
-        if (rows, columns) != shape:
-            raise ValueError(
-                f"{path} has {rows:,} genes by {columns:,} cells, but the lists beside it name {shape[0]:,} "
-                f"genes and {shape[1]:,} cells. They must come from one run, and have no header."
-            )
-        try:
-            return sparse.csr_matrix(mmread(path, spmatrix=False).T, dtype=np.float32)
-        except ValueError as error:
-            raise damaged(path, error) from error
+
+def _genomes(adata: AnnData) -> list[str]:
+    return [name for name in adata.var["genome"].unique() if name] if "genome" in adata.var else []
+
+
+def _mark_genomes(adata: AnnData, path: Path, genome: str | None) -> None:
+    """Write ``var["genome"]`` where only the genes' names show that there are several."""
+    if len(_genomes(adata)) > 1:
+        return
+    genes = np.ones(adata.n_vars, dtype=bool)
+    if "feature_types" in adata.var:
+        genes = np.asarray(adata.var["feature_types"] == _EXPRESSION)
+    found = genome_prefixes(list(adata.var["gene_ids"][genes]), list(adata.var_names[genes]))
+    if found and (found.certain or genome in found.genomes):
+        column = np.full(adata.n_vars, "", dtype=object)
+        column[genes] = found.genomes
+        adata.var["genome"] = column
+    elif found:
+        inform(
+            f"{path}: every gene's name starts with one of {listing(dict.fromkeys(found.genomes))}. "
+            "All were read. If these are genomes, choose one with genome=."
+        )
 
 
 def _choose_genome(genomes: list[str], genome: str | None, path: Path) -> str:

@@ -19,7 +19,22 @@ from .._files import PathLike
 from .._messages import inform, listing, not_found, progress
 from . import _limits
 
-_OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zip", ".bgz", ".gzip", ".lzma", ".zst")
+# Each signature is matched in full: a table may well start with "BZh" or "PK".
+_OPENERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh[1-9](1AY&SY|\x17rE8P\x90)": bz2.open,
+    rb"\xfd7zXZ\x00|\x5d\x00\x00[\x00-\xff]{2}\xff{8}": lzma.open,
+}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06", b"PK\x07\x08")
+_UNREAD = {
+    b"\x28\xb5\x2f\xfd": "Zstandard",
+    b"\x04\x22\x4d\x18": "LZ4",
+    b"7z\xbc\xaf\x27\x1c": "7-Zip",
+    b"Rar!\x1a\x07": "RAR",
+    b"\x1f\x9d": "Unix compress",
+}
+_LAYERS = 2  # A download can arrive compressed a second time.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -43,7 +58,7 @@ def existing(path: PathLike) -> Path:
 
 def split_name(path: Path) -> tuple[str, str]:
     """The stem and the lower-case extension of a file, without the ending of its compression."""
-    plain = path.with_suffix("") if path.suffix.lower() in {".gz", ".bz2", ".xz", ".zip"} else path
+    plain = path.with_suffix("") if path.suffix.lower() in PACKED_ENDINGS else path
     return plain.stem, plain.suffix.lower()
 
 
@@ -54,18 +69,37 @@ def open_bytes(path: Path) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         raise IsADirectoryError(f"{path} is a folder, where a file was expected. Name a file in it.")
     with ExitStack() as stack:
         disk = stack.enter_context(path.open("rb"))
-        start = disk.peek(8)
         content: IO[bytes] = disk
         try:
-            for magic, opener in _OPENERS.items():
-                if start.startswith(magic):
-                    content = stack.enter_context(opener(disk))
-            if start.startswith(b"PK\x03\x04"):
-                archive = stack.enter_context(zipfile.ZipFile(disk))
-                content = stack.enter_context(archive.open(_only_member(archive, path)))
+            for _ in range(_LAYERS):
+                content = _unpacked(content, path, stack)
             yield content, disk
         except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise damaged(path, error) from error
+        except OSError as error:
+            if str(error) == "Invalid data stream":  # bz2 has no error type of its own.
+                raise damaged(path, error) from error
+            raise
+
+
+def _unpacked(content: Any, path: Path, stack: ExitStack) -> Any:
+    """The stream with one layer of compression taken off, if it has any."""
+    start = content.peek(16)
+    for signature, opener in _OPENERS.items():
+        if re.match(signature, start):
+            return stack.enter_context(opener(content))
+    if start.startswith(_ZIP):
+        archive = stack.enter_context(zipfile.ZipFile(content))
+        try:
+            return stack.enter_context(archive.open(_only_member(archive, path)))
+        except NotImplementedError as error:
+            raise ValueError(
+                f"{path} is a zip archive that cannot be read ({error}). Unpack it first."
+            ) from None
+    for signature, name in _UNREAD.items():
+        if start.startswith(signature):
+            raise ValueError(f"{path} is packed with {name}, which bgmgen does not read. Unpack it first.")
+    return content
 
 
 def damaged(path: Path, error: BaseException) -> OSError:

@@ -13,7 +13,7 @@ from .._messages import inform, listing, not_found
 from . import _limits
 from ._text import check_expansion, damaged
 
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 _PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DIMENSION = re.compile(rb'dimension ref="(?:[A-Z]+\d+:)?([A-Z]+)(\d+)"')
 _THREE_DECIMALS = re.compile(r"\.\d{3}$")
@@ -29,7 +29,7 @@ def is_workbook(path: Path) -> bool:
     if start == b"PK\x03\x04" and zipfile.is_zipfile(path):
         with zipfile.ZipFile(path) as archive:
             return not _PARTS.isdisjoint(archive.namelist())
-    return start == _OLD_EXCEL
+    return start == OLD_EXCEL
 
 
 def read_sheet(path: Path, sheet: str | int | None) -> Iterator[tuple[int, list[str]]]:

@@ -138,3 +138,24 @@ def test_a_cut_h5ad_and_an_option_of_another_format(cells, tmp_path, write):
         bg.io.read(path, orientation="genes-in-rows")
     with pytest.raises(OSError, match="cut short"):
         bg.io.read(write(path.read_bytes()[:3000], "b.h5ad"))
+
+
+@pytest.mark.parametrize("version", [None, "2.0.1", "3.0.0"])
+def test_loom_entities(tmp_path, version):
+    written = ["TGF-&#946;", "&#x3b1;&amp;b", "a&notb"]
+    with h5py.File(tmp_path / "a.loom", "w") as file:
+        file["matrix"] = np.eye(3)
+        for name in ("row_attrs/Gene", "col_attrs/group"):
+            file[name] = np.array(written, dtype=h5py.string_dtype() if version == "3.0.0" else "S")
+        if version:
+            (file.create_group("attrs") if version == "3.0.0" else file.attrs)["LOOM_SPEC_VERSION"] = version
+    adata = bg.io.read(tmp_path / "a.loom")
+    expected = written if version == "3.0.0" else ["TGF-β", "α&b", "a&notb"]
+    assert list(adata.var_names) == list(adata.obs["group"]) == expected
+
+
+def test_long_identifiers_stay_distinct(cells, tmp_path, write):
+    cells.write_h5ad(tmp_path / "a.h5ad")
+    donors = [str(10**17 + place) for place in range(4)]
+    labels = write("cell,donor\n" + "".join(f"{c},{d}\n" for c, d in zip("abcd", donors, strict=True)))
+    assert bg.io.read(tmp_path / "a.h5ad", labels=labels).obs["donor"].tolist() == donors
