@@ -32,12 +32,22 @@ def _stream() -> TextIO:
     return sys.stdout if "ipykernel" in sys.modules else sys.stderr
 
 
+def _printable(text: str, stream: TextIO) -> str:
+    """The text, with escapes such as ``\\u03b3`` for whatever would make the stream raise an error."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    try:
+        text.encode(encoding, getattr(stream, "errors", None) or "strict")
+    except UnicodeEncodeError:
+        return text.encode(encoding, "backslashreplace").decode(encoding)
+    return text
+
+
 def inform(message: str) -> None:
     """Print a note without breaking a progress bar."""
     if settings.verbose:
         from tqdm import tqdm
 
-        tqdm.write(message, file=_stream())
+        tqdm.write(_printable(message, _stream()), file=_stream())
 
 
 def warn(message: str) -> None:
@@ -45,7 +55,7 @@ def warn(message: str) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, BGMWarning, stacklevel=level)
+    warnings.warn(_printable(message, sys.stderr), BGMWarning, stacklevel=level)
 
 
 def progress(iterable: Iterable[Any] | None = None, **options: Any) -> Any:
@@ -55,6 +65,8 @@ def progress(iterable: Iterable[Any] | None = None, **options: Any) -> Any:
     stream = _stream()
     in_log = stream is sys.stderr and not stream.isatty()  # A log keeps every redraw.
     options = {"delay": 2, "leave": False, "mininterval": 10 if in_log else 0.1, **options}
+    if options.get("desc"):
+        options["desc"] = _printable(options["desc"], stream)
     return tqdm(iterable, file=stream, disable=not settings.verbose, **options)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 import sys
@@ -18,6 +19,15 @@ _ARGUMENT = re.compile(r"(?<![\w(.-])(\w+)=(True\b|False\b)?")
 
 
 class _Group(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        # Redirected output is cp1252 on Windows, and a label that it cannot spell must not fail the run.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                spells_all = (stream.encoding, stream.errors) == ("utf-8", "surrogateescape")
+                if not spells_all and stream.errors in {"strict", "surrogateescape", "surrogatepass"}:
+                    stream.reconfigure(errors="backslashreplace")
+        return super().main(*args, **kwargs)
+
     def invoke(self, ctx: click.Context) -> Any:
         verbose, settings.verbose = settings.verbose, settings.verbose and not ctx.params["quiet"]
         os.environ.setdefault("MPLBACKEND", "agg")  # Figures only go to files, so no window system is needed.
