@@ -2,25 +2,32 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
 
 from .. import _matrix
 from .._messages import inform, listing, warn
+from ..io._hiv_columns import drug_named
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 _MIN_ISOLATES = 3
+# Logging only the new rows would not do: the prepared ones have lost their rare mutations, which now read as 0.
+_JOINED = (
+    "This happens when a prepared table is joined to a raw one. Join the tables as they were read, with "
+    "anndata.concat(tables, join='outer', uns_merge='first'), and then run recipe_hiv once."
+)
 
 
 def recipe_hiv(adata: AnnData) -> None:
     """Filter isolates and mutations as the paper does, and take logs of fold resistance.
 
     Isolates with a stop codon or an unreadable position (``obs["irregular"]``) are dropped, and then
-    mutations seen in fewer than three isolates. A second call changes nothing.
+    mutations seen in fewer than three isolates. A second call changes nothing, and a prepared table
+    that was joined to a raw one is refused.
 
     A fold change of 0 has no logarithm. It lies below what the table can show, so it is read as half
     the drug's least positive value, with a warning.
@@ -44,15 +51,15 @@ def recipe_hiv(adata: AnnData) -> None:
     drugs = _drugs(adata)
     # The columns are evidence of their own: uns does not survive every concatenation or export.
     pending = [drug for drug in drugs if f"{drug}_fold" not in adata.obs]
+    _check_logged(adata, [drug for drug in drugs if drug not in pending])
     if "recipe_hiv" in adata.uns or (drugs and not pending):
-        _check_logged(adata, drugs)
+        _check_prepared(adata, drugs, pending)
         inform("recipe_hiv has already prepared this AnnData. Nothing was changed.")
         return
     if adata.isbacked:
         raise ValueError(
             "recipe_hiv drops rows and columns, so it needs adata.to_memory(), not a backed file."
         )
-    _check_logged(adata, [drug for drug in drugs if drug not in pending])
 
     rows = np.flatnonzero(~adata.obs["irregular"].to_numpy(dtype=bool))
     seen = np.asarray((_matrix.load(adata, layer=None, columns=None, rows=rows) != 0).sum(axis=0)).ravel()
@@ -85,7 +92,8 @@ def _drugs(adata: AnnData) -> list[str]:
     if "drugs" not in adata.uns.get("hivdb", {}) or "irregular" not in adata.obs:
         raise ValueError(
             "recipe_hiv needs uns['hivdb']['drugs'] and obs['irregular'], which io.read_hivdb writes. "
-            "Read the table with io.read_hivdb; for single-cell counts use pp.recipe_scrna."
+            "Read the table with io.read_hivdb, and join tables before the recipe, with uns_merge='first'. "
+            "For single-cell counts use pp.recipe_scrna."
         )
     drugs = [str(drug) for drug in adata.uns["hivdb"]["drugs"]]
     if missing := [drug for drug in drugs if drug not in adata.obs]:
@@ -99,14 +107,54 @@ def _drugs(adata: AnnData) -> list[str]:
 def _check_logged(adata: AnnData, drugs: list[str]) -> None:
     """Refuse to pass over a drug whose column is not the logarithm that it seems to be."""
     for drug in drugs:
-        if f"{drug}_fold" not in adata.obs:
-            continue
         fold, log = (pd.to_numeric(adata.obs[name], errors="coerce") for name in (f"{drug}_fold", drug))
         if not np.allclose(np.log(fold[fold > 0]), log[fold > 0], atol=1e-5):
             raise ValueError(
                 f"obs has a column '{drug}_fold', where recipe_hiv keeps measured values, but {drug!r} is "
                 "not its logarithm. Rename that column, or read the table again."
             )
+        if (raw := fold.isna() & log.notna()).any():
+            raise ValueError(
+                f"obs[{drug!r}] holds logarithms, but {raw.sum():,} isolates, such as {raw.idxmax()!r}, have a "
+                f"value that recipe_hiv did not log: obs['{drug}_fold'] is empty there. {_JOINED}"
+            )
+
+
+def _check_prepared(adata: AnnData, drugs: list[str], unconfirmed: list[str]) -> None:
+    """Refuse to pass over a table that is marked as prepared, unless all of it is."""
+    obs = cast("pd.DataFrame", adata.obs)
+    for drug in unconfirmed:
+        values = pd.to_numeric(obs[drug], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        values = values[~np.isnan(values) & (values != 0)]
+        if not _are_logarithms(values).all():
+            raise ValueError(
+                f"uns['recipe_hiv'] marks this table as prepared, but obs['{drug}_fold'] is missing, so some of "
+                f"obs[{drug!r}] may not be logged. {_JOINED}"
+            )
+    if (irregular := obs["irregular"].to_numpy(dtype=bool)).any():
+        raise ValueError(
+            f"This table has been prepared, but holds {irregular.sum():,} irregular isolates, such as "
+            f"{obs.index[irregular][0]!r}, which recipe_hiv drops. {_JOINED}"
+        )
+    # A join keeps only one table's list of drugs.
+    prepared = obs[drugs].notna().any(axis=1)
+    for name in obs.columns.difference(drugs, sort=False):
+        if drugs and drug_named(str(name)) and f"{name}_fold" not in obs and not str(name).endswith("_fold"):
+            measured = obs[name].notna()
+            if measured.any() and not (measured & prepared).any():
+                raise ValueError(
+                    f"This table has been prepared, but obs[{name!r}] was not logged, and only isolates without "
+                    f"any other drug have it. {_JOINED} List all drugs in uns['hivdb']['drugs'] first."
+                )
+
+
+def _are_logarithms(values: np.ndarray) -> np.ndarray:
+    """Measurements have few digits. True for the values that have many, and few once the logarithm is undone."""
+
+    def is_short(numbers: np.ndarray) -> np.ndarray:
+        return np.isclose(numbers, [float(f"{number:.6g}") for number in numbers], rtol=1e-12, atol=0)
+
+    return ~is_short(values) & is_short(np.exp(values.clip(max=700))) & (values < 700)
 
 
 def _fold_changes(column: pd.Series, drug: str) -> np.ndarray:
@@ -116,7 +164,13 @@ def _fold_changes(column: pd.Series, drug: str) -> np.ndarray:
     if (wrong := (values < 0) | np.isinf(values)).any():
         raise ValueError(
             f"obs[{drug!r}] is {values[wrong][0]:g} for the isolate {column.index[wrong][0]!r}, which is no "
-            "fold change. If the column already holds logarithms, undo them first: recipe_hiv takes its own."
+            "fold change. If the column already holds logarithms, undo them first: recipe_hiv takes its own. "
+            "If a prepared table was joined to a raw one, join them as they were read instead."
+        )
+    if len(np.unique(values[logged := _are_logarithms(values)])) >= 2:
+        raise ValueError(
+            f"obs[{drug!r}] already holds logarithms for {logged.sum():,} or more isolates: {values[logged][0]:g} "
+            f"for {column.index[logged][0]!r} is that of {np.exp(values[logged][0]):g}. {_JOINED}"
         )
     return values
 
