@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
@@ -68,22 +68,37 @@ def stored(matrix: Matrix) -> np.ndarray:
 
 
 def chunks(
-    source: Any, rows: np.ndarray | None = None, columns: np.ndarray | None = None, *, label: str = "Reading"
+    source: Any,
+    rows: np.ndarray | None = None,
+    columns: np.ndarray | None = None,
+    *,
+    label: str = "Reading",
+    watch: Callable[[Chunk], None] | None = None,
 ) -> Iterator[Chunk]:
-    """The chosen part in order: by columns if the source is CSC, else by rows. Positions must be sorted."""
+    """The chosen part in order: by columns if the source is CSC, else by rows. Positions must be sorted.
+
+    `watch` is shown all columns of the chosen rows, perhaps with other rows, at their places in the source.
+    """
     by_columns = layout(source) == "csc"
     chosen = columns if by_columns else rows
     for start, stop in progress(list(pairwise(_edges(source, int(by_columns)))), desc=label, unit="chunk"):
         first, last, within = start, stop, None
         if chosen is not None:
             first, last = np.searchsorted(chosen, [start, stop]).tolist()
-            if first == last:
-                continue
-            start, stop = int(chosen[first]), int(chosen[last - 1]) + 1
+            if not (watch and by_columns):
+                if first == last:
+                    continue
+                start, stop = int(chosen[first]), int(chosen[last - 1]) + 1
             within = None if stop - start == last - first else chosen[first:last] - start
         piece = source[:, start:stop] if by_columns else source[start:stop]
         if hasattr(piece, "compute"):
             piece = piece.compute()
+        if watch and by_columns:
+            watch(Chunk(slice(None), slice(start, stop), sparse.csc_matrix(piece)))
+        elif watch:
+            watch(Chunk(slice(start, stop), slice(None), piece := plain(piece)))
+        if first == last:
+            continue
         if by_columns:
             yield Chunk(slice(None), slice(first, last), take(piece, rows, within))
         else:

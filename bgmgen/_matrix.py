@@ -2,7 +2,7 @@
 
 Counts that stay on disk cannot be rewritten, so `pp.recipe_scrna` leaves each cell's size factor in
 ``obs[PENDING]`` and `load` normalises as it reads. That column travels with its cells through subsetting,
-concatenation and saving. It is only ever applied to whole counts, so no value is logged twice.
+concatenation and saving. It is only ever applied to the counts that it came from: see `_fingerprint`.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
+from . import _fingerprint
 from ._chunks import Chunk, Matrix, chunks, in_memory, layout, stored, take
 from ._memory import require_memory
 from ._messages import not_found
@@ -41,7 +42,8 @@ def load(
     AnnData's own memory, so never write to it. Sparse results are canonical, but may store zeros.
     """
     factors = pending_factors(adata) if layer is None else None
-    source, view_rows, view_columns = _locate(adata, layer)
+    owner, view_rows, view_columns = _locate(adata, layer)
+    source = source_of(owner, layer)
     rows, columns = _positions(rows, adata.n_obs), _positions(columns, adata.n_vars)
     if (
         factors is None
@@ -56,12 +58,16 @@ def load(
         factors[view_rows] = own
     rows, row_order = _through_view(rows, view_rows)
     columns, column_order = _through_view(columns, view_columns)
+    unchecked = [] if factors is None else [_fingerprint.checker(owner, factors)]
     if factors is not None and rows is not None:
         factors = factors[rows]
 
     def read() -> Iterator[Chunk]:
-        pieces = chunks(source, rows, columns)
-        return pieces if factors is None else (log_normalized(piece, factors) for piece in pieces)
+        check = unchecked.pop() if unchecked else None  # CSC is read twice, and one check is enough.
+        for piece in chunks(source, rows, columns, watch=check.see if check else None):
+            yield piece if factors is None else log_normalized(piece, factors)
+        if check:
+            check.verify(rows)
 
     dtype = source.dtype if factors is None else float_type(source.dtype)
     gather = {"dense": _gather_dense, "csr": _gather_rows, "csc": _gather_columns}[layout(source)]
@@ -129,10 +135,7 @@ def float_type(dtype: np.dtype) -> np.dtype:
 def log_normalized(piece: Chunk, factors: np.ndarray) -> Chunk:
     """log(1 + count / size factor), with the arithmetic of scanpy's ``normalize_total`` and ``log1p``."""
     if not are_whole(stored(piece.values)):
-        raise ValueError(
-            f"X no longer holds the counts that pp.recipe_scrna saw, so the size factors in obs[{PENDING!r}] "
-            "do not apply to it. Run pp.recipe_scrna again: it never takes a second logarithm."
-        )
+        raise _fingerprint.stale("some values are not whole")
     result = piece.values.astype(float_type(piece.values.dtype))
     values, divisors = stored(result), factors[piece.rows].astype(result.dtype)
     values /= divisors[:, None] if isinstance(result, np.ndarray) else divisors.repeat(np.diff(result.indptr))
@@ -141,11 +144,15 @@ def log_normalized(piece: Chunk, factors: np.ndarray) -> Chunk:
 
 
 def _locate(adata: Any, layer: str | None) -> tuple[Any, np.ndarray | None, np.ndarray | None]:
-    """The matrix to read and, if it is a parent's, where the view's rows and columns lie in it."""
+    """The AnnData whose matrix to read and, if that is a parent, where the view's rows and columns lie in it."""
     if adata.is_view and not in_memory(source := source_of(adata._adata_ref, layer)):
         # Asking a view of a file for its X would read the whole file at once.
-        return source, np.arange(source.shape[0])[adata._oidx], np.arange(source.shape[1])[adata._vidx]
-    return source_of(adata, layer), None, None
+        return (
+            adata._adata_ref,
+            np.arange(source.shape[0])[adata._oidx],
+            np.arange(source.shape[1])[adata._vidx],
+        )
+    return adata, None, None
 
 
 def _positions(chosen: np.ndarray | None, length: int) -> np.ndarray | None:

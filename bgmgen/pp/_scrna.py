@@ -9,18 +9,16 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from scipy import sparse
 
-from .. import _matrix
+from .. import _fingerprint, _matrix
 from .._chunks import Matrix, in_memory, plain, stored
 from .._messages import inform, warn
 from .._result import _detach
-from ._summary import Summary, summarize
+from ._kind import is_logged
+from ._summary import summarize
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from pandas import DataFrame
-
-_LARGEST_LOG = 25
-"""No logarithm of expression exceeds this: in base 2 it would stand for 33 million."""
 
 
 def recipe_scrna(
@@ -32,9 +30,10 @@ def recipe_scrna(
     ``normalize_total`` and ``log1p``. Of the genes detected in enough cells, those of highest variance
     are marked. No gene or cell is removed.
 
-    A logarithm is never taken twice: values that are already logged are only ranked, and scaled values
-    are refused. Counts that stay on disk (backed ``.h5ad``, Zarr, Dask) are read in chunks and left as
-    they are; bgmgen normalises them whenever it reads them, with the same result as in memory.
+    A logarithm is never taken twice: values that are already logged are only ranked, and scaled values,
+    or logarithms joined to counts, are refused. Counts that stay on disk (backed ``.h5ad``, Zarr, Dask) are
+    read in chunks and left as they are; bgmgen normalises them whenever it reads them, with the same result
+    as in memory.
 
     Parameters
     ----------
@@ -57,6 +56,8 @@ def recipe_scrna(
         matrix already has that layer's name, the counts go to ``layers["bgm_counts"]``.
     ``obs["bgm_size_factor"]``
         In their place, if ``X`` stays on disk: the number by which each cell's counts are divided.
+    ``obs["bgm_checksum"]``, ``obs["bgm_witness"]``, ``var["bgm_gene_key"]``
+        With the size factors: a fingerprint of the counts, by which an analysis notices a changed ``X``.
     ``var["bgm_candidate"]``
         True for the marked genes.
     ``var["bgm_detected"]``, ``var["bgm_variance"]``
@@ -79,7 +80,7 @@ def recipe_scrna(
     record: dict[str, Any] = {"min_fraction": float(min_fraction), "normalize": bool(normalize)}
     if n_top_genes is not None:
         record["n_top_genes"] = int(n_top_genes)
-    factors = logged = None
+    factors = logged = recorder = None
     variance = summary.variance
 
     if not normalize:
@@ -89,7 +90,7 @@ def recipe_scrna(
                 "Put them back first: adata.X = adata.layers['counts'].copy()."
             )
         done = "Left X as it is."
-    elif _is_logged(adata, summary, in_memory(source)):
+    elif is_logged(adata, summary, in_memory(source)):
         if "target_sum" in earlier and not earlier.get("deferred"):
             record["target_sum"] = earlier["target_sum"]
         done = "X already holds logarithms, so it was left as it is."
@@ -101,7 +102,8 @@ def recipe_scrna(
             variance = summarize(logged, adata.var_names).variance
         else:
             factors = np.where(summary.totals > 0, summary.totals / target, 1.0)
-            variance = summarize(source, adata.var_names, factors).variance
+            recorder = _fingerprint.Recorder(adata.var_names, summary.detected, adata.n_obs)
+            variance = summarize(source, adata.var_names, factors, recorder.see).variance
             done += " X keeps its counts: this is applied whenever bgmgen reads it."
 
     marked = np.zeros(adata.n_vars, dtype=bool)
@@ -111,8 +113,10 @@ def recipe_scrna(
         done += f" The counts are in layers[{_keep_counts(adata, source)!r}]."
         adata.X = logged
         adata.uns["log1p"] = {"base": None}
-    if factors is not None:
+    _fingerprint.forget(adata)
+    if recorder is not None:
         adata.obs[_matrix.PENDING] = factors
+        recorder.write(adata)
     elif _matrix.PENDING in adata.obs:
         cast("DataFrame", adata.obs).pop(_matrix.PENDING)
     adata.var[_matrix.MARKED] = marked
@@ -138,49 +142,6 @@ def _check(adata: AnnData, n_top_genes: Any, min_fraction: Any) -> None:
             "A view of a backed file cannot be changed. Run recipe_scrna on the whole AnnData and choose "
             "cells with mask_obs afterwards, or read this part with .to_memory()."
         )
-
-
-def _is_logged(adata: AnnData, summary: Summary, editable: bool) -> bool:
-    """Tell logarithms from counts, and refuse what is neither. The values decide: notes in uns go stale."""
-    if summary.whole:
-        if summary.largest <= 2:
-            raise ValueError(
-                f"No value in X exceeds {summary.largest:g}, so it holds genotypes or presence calls, not "
-                "counts. These need no normalising: pass normalize=False."
-            )
-        return False
-    noted = "log1p" in adata.uns
-    varying = summary.variance[summary.variance > 0]
-    unit_variance = len(varying) > 0 and np.allclose(varying, 1, atol=2 / adata.n_obs + 1e-3)
-    if summary.least < 0 or unit_variance or (noted and summary.largest > _LARGEST_LOG):
-        layers = [name for name in map(str, adata.layers.keys()) if "count" in name]
-        places = [f"adata.X = adata.layers[{name!r}].copy()" for name in layers]
-        places += ["adata = adata.raw.to_adata()"] if adata.raw is not None else []
-        hint = f" ({places[0]})" if places else ""
-        raise ValueError(
-            f"X runs from {summary.least:.3g} to {summary.largest:.3g} and seems to be scaled or corrected, "
-            f"so it cannot be normalised. Start from counts or logarithms{hint}, "
-            "or pass normalize=False to rank these values as they are."
-        )
-    totals = summary.totals[summary.totals > 0]
-    equal_totals = np.ptp(totals) <= 1e-4 * totals.max()
-    if noted:
-        return True
-    if summary.largest <= _LARGEST_LOG and not equal_totals:
-        warn(
-            f"X holds fractions no larger than {summary.largest:.3g}, so it was taken to be logged already "
-            "and was not normalised. If it holds counts, run scanpy's normalize_total and log1p first."
-        )
-        return True
-    if not editable:
-        raise ValueError(
-            "X stays on disk and holds fractions that are not logarithms. Only whole counts can be "
-            "normalised as they are read: read it with .to_memory(), or save it log-normalised."
-        )
-    inform(
-        f"X holds fractions up to {summary.largest:,.4g}, which were taken as expression that is not logged."
-    )
-    return False
 
 
 def _target_sum(totals: np.ndarray) -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,28 +10,53 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._chunks import Matrix, chunks, stored
-from .._matrix import are_whole, log_normalized
+from .._chunks import Chunk, Matrix, chunks, stored
+from .._matrix import log_normalized
+
+_SAMPLE_VALUES = 2**21
+_SAMPLE_CELLS = (30, 1000)
 
 
 @dataclass
 class Summary:
     totals: np.ndarray
-    """Per cell."""
+    """Per cell, as are the next three."""
+    nonzero: np.ndarray
+    fractions: np.ndarray
+    """How many values are not whole."""
+    maxima: np.ndarray
     detected: np.ndarray
     """Per gene, the share of cells in which it is not zero."""
+    means: np.ndarray
     variance: np.ndarray
     least: float
-    largest: float
-    whole: bool
+    sampled: np.ndarray
+    """The places of some cells, evenly spread."""
+    sample: np.ndarray
+    """Their values, dense."""
+
+    @property
+    def largest(self) -> float:
+        return float(self.maxima.max())
+
+    @property
+    def whole(self) -> bool:
+        return self.least >= 0 and not self.fractions.any()
 
 
-def summarize(source: Any, genes: pd.Index, factors: np.ndarray | None = None) -> Summary:
-    """Summarise a matrix in chunks; with size factors, its log-normalised values."""
+def summarize(
+    source: Any,
+    genes: pd.Index,
+    factors: np.ndarray | None = None,
+    watch: Callable[[Chunk], None] | None = None,
+) -> Summary:
+    """Summarise a matrix in chunks; with size factors, its log-normalised values. `watch` is as in `chunks`."""
     n_cells, n_genes = source.shape
-    totals, moments = np.zeros(n_cells), np.zeros((3, n_genes))
-    least, largest, whole = 0.0, 0.0, True
-    for piece in chunks(source, label="Counting" if factors is None else "Ranking genes"):
+    (totals, nonzero, fractions, maxima), moments = np.zeros((4, n_cells)), np.zeros((3, n_genes))
+    size = min(n_cells, int(np.clip(_SAMPLE_VALUES // n_genes, *_SAMPLE_CELLS)))
+    sampled, sample = np.linspace(0, n_cells - 1, size).round().astype(int), np.zeros((size, n_genes))
+    least = 0.0
+    for piece in chunks(source, label="Counting" if factors is None else "Ranking genes", watch=watch):
         block = (piece if factors is None else log_normalized(piece, factors)).values.astype(np.float64)
         values = stored(block)
         moments[:, piece.columns] += _moments(block)
@@ -38,11 +64,28 @@ def summarize(source: Any, genes: pd.Index, factors: np.ndarray | None = None) -
             gene = genes[np.flatnonzero(~np.isfinite(moments[1]))[0]]
             raise ValueError(f"X holds NaN or infinity for the gene {gene!r}. Fill in or remove such values.")
         totals[piece.rows] += np.asarray(block.sum(axis=1)).ravel()
-        least, largest = min(least, values.min(initial=0)), max(largest, values.max(initial=0))
-        whole = whole and are_whole(values)
+        nonzero[piece.rows] += _per_cell(np.add, values != 0, block)
+        fractions[piece.rows] += _per_cell(np.add, values != np.rint(values), block)
+        maxima[piece.rows] = np.maximum(maxima[piece.rows], _per_cell(np.maximum, values, block))
+        least = min(least, values.min(initial=0))
+        first = piece.rows.start or 0
+        inside = (sampled >= first) & (sampled < first + block.shape[0])
+        part = block[sampled[inside] - first]
+        sample[inside, piece.columns] = part if isinstance(part, np.ndarray) else part.toarray()
     detected, mean, square = moments / n_cells
     variance = np.maximum(square - mean**2, 0) * n_cells / (n_cells - 1)
-    return Summary(totals, detected, variance, float(least), float(largest), whole)
+    return Summary(
+        totals, nonzero, fractions, maxima, detected, mean, variance, float(least), sampled, sample
+    )
+
+
+def _per_cell(operation: np.ufunc, values: np.ndarray, block: Matrix) -> np.ndarray:
+    """Reduce, row by row, an array that has an entry for each value that the block stores."""
+    if isinstance(block, np.ndarray):
+        return operation.reduce(values, axis=1)
+    result, filled = np.zeros(block.shape[0]), np.diff(block.indptr) > 0
+    result[filled] = operation.reduceat(values, block.indptr[:-1][filled])
+    return result
 
 
 def _moments(block: Matrix) -> np.ndarray:
