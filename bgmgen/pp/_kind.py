@@ -12,15 +12,12 @@ import numpy as np
 
 from .._chunks import in_memory, take
 from .._messages import inform, warn
+from ._multiples import BASES, LARGEST_LOG, Traces, find_traces
 from ._scaled import is_scaled
 from ._summary import Summary
 
 if TYPE_CHECKING:
     from anndata import AnnData
-
-_LARGEST_LOG = 25
-"""No logarithm of expression exceeds this: in base 2 it would stand for 33 million."""
-_BASES = (np.e, 2, 10)
 
 
 def is_logged(adata: AnnData, summary: Summary, editable: bool) -> bool:
@@ -32,22 +29,22 @@ def is_logged(adata: AnnData, summary: Summary, editable: bool) -> bool:
                 "counts. These need no normalising: pass normalize=False."
             )
         return False
-    if is_scaled(summary, adata.var, beyond_logs=summary.largest > _LARGEST_LOG):
+    if is_scaled(summary, adata.var, beyond_logs=summary.largest > LARGEST_LOG):
         raise ValueError(
             f"X runs from {summary.least:.3g} to {summary.largest:.3g} and seems to be scaled or corrected, "
             f"so it cannot be normalised. Start from counts or logarithms{_way_back(adata)}, "
             "or pass normalize=False to rank these values as they are."
         )
-    steps, bases = _read_cells(summary)
-    _refuse_mixture(adata, summary, steps, bases)
+    traces = find_traces(summary.sample)
+    _refuse_mixture(adata, summary, traces)
     layers = _layers(adata, summary)
-    of_layer = [layer for layer in layers if layer.max() <= _LARGEST_LOG and (layer % 1).any()]
+    of_layer = [layer for layer in layers if layer.max() <= LARGEST_LOG and (layer % 1).any()]
     noted = "log1p" in adata.uns
-    if summary.largest > _LARGEST_LOG:
+    if summary.largest > LARGEST_LOG:
         logged = False
-    elif (bases > 0).mean() > 0.25:
+    elif traces.prevail(traces.bases > 0):
         logged = True
-    elif (steps > 0).mean() > 0.25 or any(_is_log_of(layer, summary) for layer in of_layer):
+    elif traces.prevail(traces.linear) or any(_is_log_of(layer, summary) for layer in of_layer):
         logged = False
     else:
         noted = noted and (not of_layer or _has_equal_totals_unlogged(summary))
@@ -76,54 +73,28 @@ def _way_back(adata: AnnData) -> str:
     return f" ({places[0]})" if places else ""
 
 
-def _read_cells(summary: Summary) -> tuple[np.ndarray, np.ndarray]:
-    """For each sampled cell, the value of one count if it is not logged, and the base if it is; else 0.
-
-    Normalised counts are whole multiples of the cell's least value. Their logarithms are so once undone.
-    """
-    steps, bases = np.zeros((2, len(summary.sampled)))
-    for cell, row in enumerate(summary.sample):
-        values = np.unique(row[row > 0])
-        if len(values) < 2 or not (values % 1).any():
-            continue
-        linear = _are_multiples(values)
-        fitting = [b for b in _BASES if values[-1] <= _LARGEST_LOG and _are_multiples(b**values - 1)]
-        if linear != bool(fitting):
-            steps[cell], bases[cell] = (values[0], 0) if linear else (0, fitting[0])
-    # Rounded numbers are multiples too, but of a power of ten.
-    digits = np.log10(np.where(steps > 0, steps, 1))
-    steps[np.isclose(digits, np.rint(digits), rtol=0, atol=1e-5)] = 0
-    return steps, bases
-
-
-def _are_multiples(values: np.ndarray) -> bool:
-    with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = values[1:] / values[0]
-    ratios = ratios[ratios < 1000]  # Beyond that, single precision cannot tell.
-    return bool(len(ratios) and ratios[-1] > 1.5 and np.allclose(ratios, np.rint(ratios), rtol=1e-5, atol=0))
-
-
-def _refuse_mixture(adata: AnnData, summary: Summary, steps: np.ndarray, bases: np.ndarray) -> None:
+def _refuse_mixture(adata: AnnData, summary: Summary, traces: Traces) -> None:
     """Refuse logarithms in some cells and none in others, as after joining a prepared and a raw object."""
     fractional = summary.fractions > 0
     raw = ~fractional & (summary.nonzero > 0)
     unlogged = np.zeros(adata.n_obs, dtype=bool)
-    logged = summary.sampled[bases > 0]
-    # A few cells of any matrix look like the other kind by chance, unless they have many values.
-    if _beyond_chance(summary, logged):
-        unlogged = summary.maxima > _LARGEST_LOG
-        if _beyond_chance(summary, summary.sampled[steps > 0]):
-            unlogged[summary.sampled[steps > 0]] = True
-        if (bases == np.e).sum() > len(logged) / 2:  # A natural logarithm of a count is never whole.
+    logged = summary.sampled[traces.bases > 0]
+    if traces.occur(traces.bases > 0):
+        unlogged = summary.maxima > LARGEST_LOG
+        if traces.occur(traces.linear):
+            unlogged[summary.sampled[traces.linear]] = True
+        if (traces.bases == BASES[0]).sum() > len(
+            logged
+        ) / 2:  # A natural logarithm of a count is never whole.
             unlogged |= raw
     elif (
-        summary.maxima[fractional].max() <= _LARGEST_LOG
+        summary.maxima[fractional].max() <= LARGEST_LOG
         and summary.fractions.sum() > 0.8 * summary.nonzero[fractional].sum()
-        and not steps.any()
+        and not traces.linear.any()
         and not _are_equal(summary.totals)
     ):
         logged = np.flatnonzero(fractional)
-        unlogged = summary.maxima > _LARGEST_LOG
+        unlogged = summary.maxima > LARGEST_LOG
     else:
         return
     # In base 2, or when rounded, logarithms can be whole.
@@ -139,27 +110,21 @@ def _refuse_mixture(adata: AnnData, summary: Summary, steps: np.ndarray, bases: 
         )
 
 
-def _beyond_chance(summary: Summary, cells: np.ndarray) -> bool:
-    """Whether these sampled cells are too many, or too rich in values, to fit a pattern by accident."""
-    rows = summary.sample[np.searchsorted(summary.sampled, cells)]
-    return len(cells) >= max(5, len(summary.sampled) / 20) or any(len(np.unique(row)) > 6 for row in rows)
-
-
 def _layers(adata: AnnData, summary: Summary) -> list[np.ndarray]:
     """The sampled cells of each layer that differs from ``X``, if scanpy has logged anything."""
     found = []
     for name, layer in adata.layers.items() if "log1p" in adata.uns else ():
-        if name is not None and in_memory(layer) and layer.dtype.kind == "f":
+        if name is not None and in_memory(layer):
             part = take(layer, summary.sampled, None)
             part = part if isinstance(part, np.ndarray) else part.toarray()
-            if part.min() >= 0 and not np.allclose(part, summary.sample):
+            if part.dtype.kind == "f" and part.min() >= 0 and not np.allclose(part, summary.sample):
                 found.append(part)
     return found
 
 
 def _is_log_of(layer: np.ndarray, summary: Summary) -> bool:
     """Whether the layer is the logarithm of ``X``, which may have been normalised first."""
-    for base in _BASES:
+    for base in BASES:
         undone = np.expm1(layer * np.log(base), dtype=float)
         factors = summary.sample.sum(axis=1) / np.maximum(undone.sum(axis=1), 1e-300)
         if np.allclose(undone * factors[:, None], summary.sample, rtol=1e-4):
@@ -168,7 +133,7 @@ def _is_log_of(layer: np.ndarray, summary: Summary) -> bool:
 
 
 def _has_equal_totals_unlogged(summary: Summary) -> bool:
-    return any(_are_equal((base**summary.sample - 1).sum(axis=1)) for base in _BASES)
+    return any(_are_equal((base**summary.sample - 1).sum(axis=1)) for base in BASES)
 
 
 def _are_shares(summary: Summary, noted: bool) -> bool:

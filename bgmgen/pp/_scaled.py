@@ -31,6 +31,8 @@ def is_scaled(summary: Summary, var: Any, *, beyond_logs: bool) -> bool:
     low, middle, high = np.quantile(varying, [0.25, 0.5, 0.75])
     if beyond_logs and low > 0.4 and high < 2.5:
         return True
+    if 0.2 < middle < 3 and high < 8 * low and _genes_have_own_units(summary):
+        return True
     return bool(middle < 3 and (_is_clipped(summary) or _rare_genes_are_high(summary)))
 
 
@@ -60,6 +62,17 @@ def _undone_by_deviations(summary: Summary, var: Any, tied: float) -> bool:
             if np.median(np.abs(undone)) < min(np.median(np.abs(as_it_is)) / 3, 0.2):
                 return True
     return False
+
+
+def _genes_have_own_units(summary: Summary) -> bool:
+    """Whether two genes share no values, yet have one ratio in many cells: those where their counts are equal."""
+    genes = np.argsort(-summary.detected, kind="stable")[:50]
+    values = np.unique(summary.sample[:, genes], axis=0)
+    values[(values == 0) | (values == summary.largest)] = np.nan
+    distinct = np.concatenate([np.unique(column[column > 0]) for column in values.T])
+    if len(genes) < 10 or len(np.unique(distinct)) < max(100, 0.95 * len(distinct)):
+        return False
+    return _tied_share((values[:, 1:] / values[:, :-1]).T) > 0.05
 
 
 def _is_clipped(summary: Summary) -> bool:

@@ -103,3 +103,39 @@ def test_a_refusal_changes_nothing(tmp_path, change, message):
     with pytest.raises(ValueError, match=message):
         bg.pp.recipe_hiv(adata)
     pd.testing.assert_frame_equal(adata.obs, before)
+
+
+def resistant(tag, drugs):
+    """A table whose logarithms are all positive, so that their sign does not give them away."""
+    rng = np.random.default_rng(0)
+    obs = pd.DataFrame({drug: rng.uniform(1.5, 90, 20).round(1) for drug in drugs}).assign(irregular=False)
+    obs.index = [f"{tag}{row}" for row in range(20)]
+    return ad.AnnData(rng.binomial(1, 0.5, (20, 4)).astype(float), obs, uns={"hivdb": {"drugs": drugs}})
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("join", ["inner", "outer"])
+@pytest.mark.parametrize("uns_merge", [None, "same", "unique", "first"])
+@pytest.mark.parametrize("drugs", [["APV", "NFV"], ["NFV"], ["NFV", "SQV"], ["SQV"]])
+def test_a_prepared_table_joined_to_a_raw_one_is_refused(order, join, uns_merge, drugs):
+    prepared = resistant("old", ["APV", "NFV"])
+    bg.pp.recipe_hiv(prepared)
+    both = ad.concat([prepared, resistant("new", drugs)][::order], join=join, uns_merge=uns_merge)
+    before = both.obs.copy()
+    with pytest.raises(ValueError, match=r"join|obs does not have"):
+        bg.pp.recipe_hiv(both)
+    pd.testing.assert_frame_equal(both.obs, before)
+
+
+def test_tables_of_one_kind_can_be_joined():
+    parts = [resistant("a", ["APV", "NFV"]), resistant("b", ["APV", "NFV"])]
+    raw = ad.concat(parts, join="outer", uns_merge="first")
+    expected = np.log(raw.obs["NFV"])
+    for part in parts:
+        bg.pp.recipe_hiv(part)
+    prepared = ad.concat(parts, uns_merge="first")
+    bare = prepared.copy()
+    bare.obs = bare.obs.drop(columns=["APV_fold", "NFV_fold"])
+    for adata in (raw, prepared, bare):
+        bg.pp.recipe_hiv(adata)
+        np.testing.assert_allclose(adata.obs["NFV"], expected)
