@@ -27,14 +27,13 @@ GENE_KEY = "bgm_gene_key"
 _SUM, _GENE_SET = 2**32, 2**20
 _COUNT, _KEY = 2**16, 2**36
 _WEIGHT = 2**12
-_REMEDY = "Run pp.recipe_scrna again: it never takes a second logarithm."
 
 
 def stale(detail: str) -> ValueError:
     """The error for size factors that do not belong to ``X``."""
     return ValueError(
         f"X no longer holds the counts that pp.recipe_scrna saw ({detail}), so the size factors in "
-        f"obs['bgm_size_factor'] do not apply to it. {_REMEDY}"
+        "obs['bgm_size_factor'] do not apply to it. Run pp.recipe_scrna again: it never takes a second logarithm."
     )
 
 
@@ -136,7 +135,8 @@ class _CheckWithoutFingerprint:
         if not np.allclose(targets[targets > 0], targets.max(initial=0), rtol=1e-6):
             inform(
                 "The size factors in obs['bgm_size_factor'] no longer match the cells' total counts. That is as "
-                f"it should be if genes were removed or data sets joined. If the counts were changed: {_REMEDY}"
+                "it should be if genes were removed or data sets joined. If the counts were changed, run "
+                "pp.recipe_scrna again."
             )
 
     def _has_the_same_cells(self) -> bool:

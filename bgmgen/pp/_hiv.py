@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 _MIN_ISOLATES = 3
 # Logging only the new rows would not do: the prepared ones have lost their rare mutations, which now read as 0.
 _JOINED = (
-    "This happens when a prepared table is joined to a raw one. Join the tables as they were read, with "
-    "anndata.concat(tables, join='outer', uns_merge='first'), and then run recipe_hiv once."
+    "This happens when a prepared table is joined to a raw one. Join the tables before the recipe, in one file "
+    "or with anndata.concat(tables, join='outer', uns_merge='first'), and then run recipe_hiv once."
 )
 
 

@@ -14,7 +14,7 @@ from .._chunks import Matrix, in_memory, plain, stored
 from .._messages import inform, warn
 from .._result import _detach
 from ._kind import is_logged
-from ._summary import summarize
+from ._summary import gene_variances, summarize
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -99,11 +99,11 @@ def recipe_scrna(
         done = f"Normalised {adata.n_obs:,} cells to {target:,g} counts each and took logarithms."
         if in_memory(source):
             logged = _log_normalize(source, target)
-            variance = summarize(logged, adata.var_names).variance
+            variance = gene_variances(logged)
         else:
             factors = np.where(summary.totals > 0, summary.totals / target, 1.0)
             recorder = _fingerprint.Recorder(adata.var_names, summary.detected, adata.n_obs)
-            variance = summarize(source, adata.var_names, factors, recorder.see).variance
+            variance = gene_variances(source, factors, recorder.see)
             done += " X keeps its counts: this is applied whenever bgmgen reads it."
 
     marked = np.zeros(adata.n_vars, dtype=bool)

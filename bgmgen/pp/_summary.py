@@ -44,20 +44,15 @@ class Summary:
         return self.least >= 0 and not self.fractions.any()
 
 
-def summarize(
-    source: Any,
-    genes: pd.Index,
-    factors: np.ndarray | None = None,
-    watch: Callable[[Chunk], None] | None = None,
-) -> Summary:
-    """Summarise a matrix in chunks; with size factors, its log-normalised values. `watch` is as in `chunks`."""
+def summarize(source: Any, genes: pd.Index) -> Summary:
+    """Summarise a matrix in chunks."""
     n_cells, n_genes = source.shape
     (totals, nonzero, fractions, maxima), moments = np.zeros((4, n_cells)), np.zeros((3, n_genes))
     size = min(n_cells, int(np.clip(_SAMPLE_VALUES // n_genes, *_SAMPLE_CELLS)))
     sampled, sample = np.linspace(0, n_cells - 1, size).round().astype(int), np.zeros((size, n_genes))
     least = 0.0
-    for piece in chunks(source, label="Counting" if factors is None else "Ranking genes", watch=watch):
-        block = (piece if factors is None else log_normalized(piece, factors)).values.astype(np.float64)
+    for piece in chunks(source, label="Counting"):
+        block = piece.values.astype(np.float64)
         values = stored(block)
         moments[:, piece.columns] += _moments(block)
         if not np.isfinite(values).all():
@@ -72,11 +67,27 @@ def summarize(
         inside = (sampled >= first) & (sampled < first + block.shape[0])
         part = block[sampled[inside] - first]
         sample[inside, piece.columns] = part if isinstance(part, np.ndarray) else part.toarray()
-    detected, mean, square = moments / n_cells
-    variance = np.maximum(square - mean**2, 0) * n_cells / (n_cells - 1)
+    detected, means, _ = moments / n_cells
+    variance = _variance(moments, n_cells)
     return Summary(
-        totals, nonzero, fractions, maxima, detected, mean, variance, float(least), sampled, sample
+        totals, nonzero, fractions, maxima, detected, means, variance, float(least), sampled, sample
     )
+
+
+def gene_variances(
+    source: Any, factors: np.ndarray | None = None, watch: Callable[[Chunk], None] | None = None
+) -> np.ndarray:
+    """Each gene's variance; with size factors, that of its log-normalised values. `watch` is as in `chunks`."""
+    moments = np.zeros((3, source.shape[1]))
+    for piece in chunks(source, label="Ranking genes", watch=watch):
+        block = (piece if factors is None else log_normalized(piece, factors)).values
+        moments[:, piece.columns] += _moments(block.astype(np.float64))
+    return _variance(moments, source.shape[0])
+
+
+def _variance(moments: np.ndarray, n_cells: int) -> np.ndarray:
+    _, mean, square = moments / n_cells
+    return np.maximum(square - mean**2, 0) * n_cells / (n_cells - 1)
 
 
 def _per_cell(operation: np.ufunc, values: np.ndarray, block: Matrix) -> np.ndarray:
