@@ -47,7 +47,7 @@ def _process_limits() -> Iterator[tuple[int, str]]:
 def _cgroup_limits() -> Iterator[tuple[int, str]]:
     """The caps that containers and job schedulers set, on the process's group or on one above it."""
     try:
-        lines = _MEMBERSHIP.read_text().splitlines()
+        lines = _MEMBERSHIP.read_text(encoding="utf-8").splitlines()
     except OSError:
         return
     for line in lines:
@@ -62,8 +62,10 @@ def _cgroup_limits() -> Iterator[tuple[int, str]]:
         own = Path(group.lstrip("/"))
         for folder in (root / level for level in (own, *own.parents)):
             try:
-                cap, used = (int((folder / name).read_text()) for name in names)
-                counters = dict(row.split() for row in (folder / "memory.stat").read_text().splitlines())
+                cap, used = (int((folder / name).read_text(encoding="utf-8")) for name in names)
+                counters = dict(
+                    row.split() for row in (folder / "memory.stat").read_text(encoding="utf-8").splitlines()
+                )
             except (OSError, ValueError):  # No such group in this namespace, or its cap is "max".
                 continue
             # Cached file pages count as used, but the kernel gives them back on demand.

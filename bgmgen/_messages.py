@@ -55,7 +55,7 @@ def warn(message: str, category: type[Warning] = BGMWarning) -> None:
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_printable(message, sys.stderr), BGMWarning, stacklevel=level)
+    warnings.warn(_printable(message, sys.stderr), category, stacklevel=level)
 
 
 def progress(iterable: Iterable[Any] | None = None, **options: Any) -> Any:

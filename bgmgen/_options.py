@@ -85,7 +85,9 @@ def bgm_method(*, fdr: Any, rule: Any, n_draws: Any, cv_repeats: Any, mirrors: A
         "statistic": check_choice("statistic", statistic, ("product", "sum")),
     }
     if check_choice("rule", rule, ("paper", "calibrated")) == "paper":
-        return partial(paper_rule, **shared, **mirroring, guarded=is_guarded({"rule": rule, **shared, **mirroring}))
+        return partial(
+            paper_rule, **shared, **mirroring, guarded=is_guarded({"rule": rule, **shared, **mirroring})
+        )
     for name, value in mirroring.items():
         # The published setting, n_draws=2, stays usable with either rule.
         if name != "n_draws" and value != _MIRROR_DEFAULTS[name]:

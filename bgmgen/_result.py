@@ -54,7 +54,8 @@ class Result:
     - ``skipped``: why it was not fitted, or "";
     - ``penalty``, ``cv_score`` (the share of held-out deviance explained) and ``threshold`` (on the scale of
       ``statistic``, at the level of the fit), each NaN where there is none; ``converged``; ``summary``;
-    - ``checksum``, ``covariate_checksum`` and ``sample_checksum``: numbers by which `tl.audit` notices that the data have changed.
+    - ``checksum``, ``covariate_checksum`` and ``sample_checksum``: numbers by which `tl.audit` notices that the
+      data have changed; NaN where none was stored.
 
     ``tables["correlated"]`` holds, for each feature that some level selects, its most correlated tested
     features: ``contrast`` (a column number), ``feature`` and ``other`` (ids), ``correlation``.

@@ -37,10 +37,14 @@ class AdjustedDesign:
     def take(self, columns: np.ndarray) -> Design:
         if len(columns) * self.n <= DENSE_VALUES:
             return DenseDesign(self.dense(columns), self.n_fixed)
-        return AdjustedDesign(self.base.take(columns), self.fixed, self.loadings[:, columns], self.scale[columns])
+        return AdjustedDesign(
+            self.base.take(columns), self.fixed, self.loadings[:, columns], self.scale[columns]
+        )
 
     def subset(self, rows: np.ndarray) -> Design:
-        return AdjustedDesign(self.base.subset(rows), self.fixed.take(rows, axis=1), self.loadings, self.scale)
+        return AdjustedDesign(
+            self.base.subset(rows), self.fixed.take(rows, axis=1), self.loadings, self.scale
+        )
 
     def dense(self, columns: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
         fixed = self.fixed if rows is None else self.fixed.take(rows, axis=1)

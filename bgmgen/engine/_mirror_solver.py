@@ -18,9 +18,7 @@ from ._working_set import WorkingSet
 class Batch:
     """Mirror problems on one working set."""
 
-    def __init__(
-        self, working: WorkingSet, column: np.ndarray, noise: np.ndarray, price: np.ndarray
-    ) -> None:
+    def __init__(self, working: WorkingSet, column: np.ndarray, noise: np.ndarray, price: np.ndarray) -> None:
         self.working, self.noise = working, noise
         base = working.base
         self.problems = np.arange(len(column))

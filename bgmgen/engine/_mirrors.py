@@ -17,7 +17,9 @@ from ._working_set import WorkingSet
 
 _BATCH_VALUES = 1_000_000
 _TOL = 1e-4
-_NEARLY_IN = 0.95  # A feature whose gradient is this share of the penalty joins the working set, to save a round.
+_NEARLY_IN = (
+    0.95  # A feature whose gradient is this share of the penalty joins the working set, to save a round.
+)
 
 
 def mirror_coefficients(
@@ -126,7 +128,9 @@ class _Fits:
         self.column = column = np.repeat(chosen, n_draws)
         self.slope = base.gradient[0, column] + np.array([[1.0], [-1.0]]) * (noise @ shared.slope)
         # Off the support, the base fit already solves a mirror problem unless one of the pair would enter.
-        self.todo = np.flatnonzero((base.coef[0, column] != 0) | (np.abs(self.slope) > self.price).any(axis=0))
+        self.todo = np.flatnonzero(
+            (base.coef[0, column] != 0) | (np.abs(self.slope) > self.price).any(axis=0)
+        )
         self.pairs, self.converged, self.tol = np.zeros((2, len(column))), True, tol
 
     def solve(self, working: WorkingSet) -> Batch:

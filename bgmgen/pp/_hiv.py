@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _matrix
 from .._messages import inform, listing, warn
+from .._views import detach
 from ..io._hiv_columns import drug_named
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ def recipe_hiv(adata: AnnData) -> None:
     logs = _logarithms(measured)
 
     record = {"isolates_dropped": adata.n_obs - len(rows), "mutations_dropped": adata.n_vars - len(columns)}
+    detach(adata)
     adata._inplace_subset_obs(rows)
     adata._inplace_subset_var(columns)
     for drug in pending:

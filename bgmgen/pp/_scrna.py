@@ -12,7 +12,7 @@ from scipy import sparse
 from .. import _fingerprint, _matrix
 from .._chunks import Matrix, in_memory, plain, stored
 from .._messages import inform, warn
-from .._result import _detach
+from .._views import detach
 from ._kind import is_logged
 from ._summary import gene_variances, summarize
 
@@ -67,7 +67,7 @@ def recipe_scrna(
         on reading.
     """
     _check(adata, n_top_genes, min_fraction)
-    _detach(adata)
+    detach(adata)
     source = _matrix.source_of(adata)
     summary = summarize(source, adata.var_names)
     eligible = np.flatnonzero(summary.detected >= min_fraction)

@@ -103,7 +103,12 @@ def analyse(
 
 
 def _assemble(
-    planned: Plan, fits: list[Fit | str], summaries: list[Summary | None], n_vars: int, name: str, params: dict[str, Any]
+    planned: Plan,
+    fits: list[Fit | str],
+    summaries: list[Summary | None],
+    n_vars: int,
+    name: str,
+    params: dict[str, Any],
 ) -> _result.Result:
     shape, at = (n_vars, len(fits)), planned.columns
     numbers: dict[str, Any] = {field: np.full(shape, np.nan) for field in _NUMBERS}

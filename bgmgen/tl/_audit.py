@@ -108,7 +108,9 @@ def audit(
     table = _summarise(runs)
     limits = [*dependence, *_LIMITS, _NO_SAMPLES if planned.data.samples is None else _FEW_SAMPLES]
     if version != __version__:
-        limits.append(f"What has changed since bgmgen {version} made this result: the audit ran on {__version__}.")
+        limits.append(
+            f"What has changed since bgmgen {version} made this result: the audit ran on {__version__}."
+        )
     if (few := fitted["n_samples"].between(1, _ENOUGH_SAMPLES - 1)).any():
         limits.append(
             f"With as few as {fitted['n_samples'][few].min()} samples, many runs simply repeat the data, and a real "

@@ -129,7 +129,9 @@ def plan(adata: AnnData, request: Request) -> Plan:
     for _, _, rows in cells:
         used[rows] = True
     sample_key = request.sample_key
-    samples = None if sample_key is None or sample_key is False else _codes(obs, sample_key, used, "sample_key")
+    samples = (
+        None if sample_key is None or sample_key is False else _codes(obs, sample_key, used, "sample_key")
+    )
     position = np.cumsum(used) - 1
     doubts: list[tuple[str, str]] = []
     contrasts = [_contrast(*cell, position, request, samples, doubts) for cell in cells]
@@ -139,12 +141,11 @@ def plan(adata: AnnData, request: Request) -> Plan:
     hint = ""
     if sample_key is None:
         units = Units(obs, [name for name in obs.columns if _doubts.is_clustering(adata, str(name))])
-        contrasts = [
-            replace(contrast, nesting=None if contrast.skipped else units.nesting(each, rows))
-            for contrast, (each, _, rows) in zip(contrasts, cells, strict=True)
-        ]
+        fitted = {at: (each, rows) for at, (each, _, rows) in enumerate(cells) if not contrasts[at].skipped}
+        for at, cell in fitted.items():
+            contrasts[at] = replace(contrasts[at], nesting=units.nesting(*cell))
         if not any(contrast.nesting for contrast in contrasts):
-            hint = units.hint(np.flatnonzero(used), [*responses, *covariates, request.split_by])
+            hint = units.hint(*fitted[min(fitted)], [*responses, *covariates, request.split_by])
 
     columns = np.flatnonzero(tested)
     adjusting = {name: _covariate(obs, name, used) for name in covariates}

@@ -18,7 +18,9 @@ import pandas as pd
 from .._messages import listing
 from ._responses import Comparison
 
-_DONOR = re.compile("donor|patient|subject|individual|participant|animal|^(ind|mouse|ptid)([^a-z]|id|$)", re.I)
+_DONOR = re.compile(
+    "donor|patient|subject|individual|participant|animal|^(ind|mouse|ptid)([^a-z]|id|$)", re.I
+)
 _SAMPLE = re.compile("sample|specimen|orig.ident|batch|replicate|^library(.?id)?$", re.I)
 _MEASURE = re.compile("(^|[^a-z])(age|time|dose|days?|hours?|grade|stage|score|counts?)([^a-z]|$)", re.I)
 _ANNOTATION = re.compile("cell.?(type|state|class)|sub.?(type|class|cluster)|annotation", re.I)
@@ -26,7 +28,9 @@ _BARCODE = "[ACGT]{8,}"
 _ROW_NAMES = "obs_names"
 
 _CHANCE = 0.01  # A column counts only if shuffled rows would be nested in it less often than this.
-_NEARLY = 0.1  # The share of the response's variation that may lie within the levels of a column named like donors.
+_NEARLY = (
+    0.1  # The share of the response's variation that may lie within the levels of a column named like donors.
+)
 _MANY_LEVELS = 5
 
 
@@ -65,7 +69,9 @@ class Units:
         self._columns = [
             _Column(str(name), values)
             for name, values in obs.items()
-            if name not in skip and not (_ANNOTATION.search(str(name)) and not _DONOR.search(str(name)))
+            if name not in skip
+            and not str(name).startswith("bgm_")
+            and not (_ANNOTATION.search(str(name)) and not _DONOR.search(str(name)))
         ]
 
     def nesting(self, comparison: Comparison, rows: np.ndarray) -> Nesting | None:
@@ -84,13 +90,15 @@ class Units:
         _, n_levels, _, exact = found[0]
         return Nesting(comparison.response, tuple(name for _, _, name, _ in found), n_levels, exact)
 
-    def hint(self, rows: np.ndarray, declared: Sequence[str | None]) -> str:
+    def hint(self, comparison: Comparison, rows: np.ndarray, declared: Sequence[str | None]) -> str:
         """A line on a column that is named like donors or batches, and that the response cuts across."""
         for column in sorted(self._columns, key=lambda column: column.rank):
             if not column.named or column.name in declared:
                 continue
-            sizes = np.bincount(column.codes[rows] + 1)[1:]
-            if np.count_nonzero(sizes) > 1 and _several(sizes, len(rows)):
+            codes = column.codes[rows] + 1
+            sizes = np.bincount(codes)[1:]
+            several = np.count_nonzero(sizes) > 1 and _several(sizes, len(rows))
+            if several and not _is_constant_within(codes, comparison.values[rows]):
                 return (
                     f"{column.name!r} may name donors or batches. If they differ in the response, pass "
                     f"covariates={column.name!r}; to ask what holds across donors, pass sample_key={column.name!r}."
@@ -125,15 +133,16 @@ class _Column:
         return self._factorized[0]
 
     def restates(self, levels: np.ndarray, sizes: np.ndarray, response: np.ndarray) -> bool:
-        """Whether the response is this column in other words, or was cut from it. All three are by level."""
+        """Whether this is a measurement that the response repeats or was cut from. All three are by level."""
         values = self._factorized[1][levels]
         if values.dtype.kind not in "iuf":
             numbers = pd.to_numeric(values.astype(str).str.extract(r"(-?\d+\.?\d*)", expand=False))
             return bool((numbers == response).all())
         numbers = values.to_numpy(dtype=float)
         steps = np.count_nonzero(np.diff(response[np.argsort(numbers)]))
-        measured = (numbers % 1 != 0).any() or sizes.min() == 1 or _MEASURE.search(self.name)
-        return bool((numbers == response).all() or (measured and steps < len(np.unique(response))))
+        fractional, lone = (numbers % 1 != 0).any(), sizes.min() == 1
+        was_cut = steps < len(np.unique(response)) and (fractional or lone or _MEASURE.search(self.name))
+        return bool((numbers == response).all() or was_cut or (fractional and lone))
 
 
 class _Response:
@@ -155,19 +164,27 @@ def _nested(
         sizes = np.bincount(codes)
         if column.name == own or not _several(sizes, len(rows)):
             continue
-        value = np.zeros(len(sizes), dtype=int)
-        value[codes] = y
-        exact = bool((value[codes] == y).all())
+        exact = _is_constant_within(codes, y)
         if not exact and not (column.named and _share_within(codes, y) <= _NEARLY):
             continue
         levels = np.flatnonzero(sizes)
-        sizes, value = sizes[levels], value[levels]
+        sizes, value = sizes[levels], _one_per_level(codes, y)[levels]
         if not _are_replicates(np.bincount(value), response.numeric, column.named):
             continue
         if _chance(sizes, np.bincount(y) / len(y)) > _CHANCE:
             continue
         if column.named or not column.restates(levels, sizes, response.values[value]):
             yield column.rank, len(levels), column.name, exact
+
+
+def _one_per_level(codes: np.ndarray, y: np.ndarray) -> np.ndarray:
+    value = np.zeros(codes.max() + 1, dtype=y.dtype)
+    value[codes] = y
+    return value
+
+
+def _is_constant_within(codes: np.ndarray, y: np.ndarray) -> bool:
+    return bool((_one_per_level(codes, y)[codes] == y).all())
 
 
 def _several(sizes: np.ndarray, n_rows: int) -> bool:
@@ -198,4 +215,6 @@ def _share_within(codes: np.ndarray, y: np.ndarray) -> float:
 def _chance(sizes: np.ndarray, shares: np.ndarray) -> float:
     """The probability that levels of these sizes each hold one value, if rows drew theirs independently."""
     distinct, counts = np.unique(sizes, return_counts=True)
-    return float(np.prod([(shares**size).sum() ** count for size, count in zip(distinct, counts, strict=True)]))
+    return float(
+        np.prod([(shares**size).sum() ** count for size, count in zip(distinct, counts, strict=True)])
+    )

@@ -23,7 +23,9 @@ _CONSERVATIVE = (
     "Little or nothing is selected, though the model predicts well. The paper's rule can be very conservative, "
     'and rule="calibrated" may find more.'
 )
-_UNGUARDED = "{}, where the published algorithm can exceed its level. The default n_draws and cv_repeats guard it."
+_UNGUARDED = (
+    "{}, where the published algorithm can exceed its level. The default n_draws and cv_repeats guard it."
+)
 
 
 @dataclass(frozen=True)
