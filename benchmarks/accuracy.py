@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -24,8 +25,8 @@ from bgmgen.engine import _problem
 LEVELS = (0.05, 0.1, 0.2)
 RULES = ("paper", "calibrated")
 LEAST_POWER = {
-    ("paper", "paper"): 0.97,
-    ("logistic paper", "paper"): 0.90,
+    ("paper", "paper"): 0.98,
+    ("logistic paper", "paper"): 0.95,
     ("large n", "calibrated"): 0.65,
     ("heavy tails", "calibrated"): 0.55,
     ("logistic weak", "calibrated"): 0.58,
@@ -34,6 +35,7 @@ LEAST_POWER = {
 
 def repetition(name: str, number: int) -> list[dict[str, Any]]:
     bg.settings.verbose = False
+    warnings.simplefilter("ignore" if name in MISUSES else "default", bg.BGMWarning)
     case = draw(name, number)
     adata, rows, choices = case.anndata(), [], []
 

@@ -42,7 +42,8 @@ def near_copies(problem: Problem, selection: Selection, runner: Runner) -> list[
     """Features with a clear effect that their near-copies could carry as well, each with its closest copy.
 
     The strongest features of the fit are thinned to leads that are no copies of each other. A lead counts if least
-    squares finds its effect given the other leads, after Bonferroni's correction, but not given its copies too.
+    squares finds its effect given the other leads, after Bonferroni's correction, and it then fails: in the method's
+    own statistic, or in least squares with its copies added.
     """
     design = problem.design
     if selection.cv_score <= 0.01:
@@ -72,7 +73,9 @@ def near_copies(problem: Problem, selection: Selection, runner: Runner) -> list[
     found = []
     for lead in leads:
         own = np.flatnonzero(near & (first == lead))
-        if len(own) and is_clear(lead, []) and not is_clear(lead, second[own]):
+        if not len(own) or not is_clear(lead, []):
+            continue
+        if selection.statistic[lead] <= 0 or not is_clear(lead, second[own]):
             closest = own[np.abs(correlation[own]).argmax()]
             found.append((lead, int(second[closest]), float(correlation[closest])))
     return found

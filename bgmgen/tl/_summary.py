@@ -69,7 +69,7 @@ def _near_copies(fit: Fit, labels: np.ndarray) -> str:
     for feature, other, correlation in fit.near_copies[:3]:
         one, two = (int(np.argmax(fit.columns.feature == each)) for each in (feature, other))
         pairs.append(f"{labels[one]} from {labels[two]} (r = {np.trunc(100 * correlation) / 100:.2f})")
-    return f"There is an effect, but near-copies share it, and the data cannot tell {', or '.join(pairs)}."
+    return f"There is an effect, but near-copies share it, and the fit cannot tell {', or '.join(pairs)}."
 
 
 def _on_the_papers_rule(contrast: Contrast, fit: Fit, params: dict[str, Any], count: int) -> list[str]:
