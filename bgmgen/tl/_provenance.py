@@ -27,7 +27,7 @@ def checksums(problem: Problem) -> dict[str, float]:
     if problem.samples is not None:
         rows = design.predict((np.arange(design.width) >= k).astype(float)[None])[0]
         samples = (np.bincount(problem.samples, rows + 1) ** 2).sum() / design.n
-    features = np.abs(design.score(problem.y[None])).mean() / design.n
+    features = _links(problem)[k:].mean()
     return dict(zip(CHECKSUMS, map(float, (features, covariates, samples)), strict=True))
 
 
@@ -35,7 +35,14 @@ def changed(problem: Problem, stored: Mapping[Any, Any]) -> str:
     """Which part of the data is not what a row of the contrasts' table was fitted on, or ""."""
     if (0 if problem.samples is None else problem.samples.max() + 1) != stored["n_samples"]:
         return CHECKSUMS["sample_checksum"]
-    for name, value in checksums(problem).items():
+    current = checksums(problem)
+    if np.isnan(stored["covariate_checksum"]):  # Format 1 had one checksum, which took in the fixed columns.
+        current["checksum"] = _links(problem).mean()
+    for name, value in current.items():
         if not np.isnan(stored[name]) and not np.isclose(value, stored[name], rtol=1e-6, atol=1e-12):
             return CHECKSUMS[name]
     return ""
+
+
+def _links(problem: Problem) -> np.ndarray:
+    return np.abs(problem.design.score(problem.y[None])[0]) / problem.design.n

@@ -49,6 +49,18 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
 
+def test_forgotten_donors_are_named_with_the_commands_flags(cells):
+    cells.obs["who"] = [f"p{row % 16}" for row in range(160)]
+    cells.write_h5ad("cells.h5ad")
+    told = bgmgen(RUN).stderr
+    assert "pass --sample-key 'who'" in told
+    assert "pass --independent" in told
+    assert "sample_key" not in told
+    assert "Warning" not in bgmgen(f"{RUN} --sample-key who").stderr
+    assert "Warning" not in bgmgen(f"{RUN} --independent").stderr
+    assert "contradict" in bgmgen(f"{RUN} --independent --sample-key who", 2).stderr
+
+
 def test_run_gives_what_the_library_gives(cells):
     result = bgmgen(f"{RUN} --reference dex --fdr 0.2 --seed 3 --n-top-genes 20 --panel glucocorticoid")
     bg.pp.recipe_scrna(cells, n_top_genes=20)

@@ -6,7 +6,7 @@ from scipy import sparse, stats
 
 import bgmgen as bg
 from bgmgen.engine import _samples
-from bgmgen.engine._calibrated import robust_fit, step_up
+from bgmgen.engine._calibrated import calibrated_rule, robust_fit, step_up
 from bgmgen.engine._gibbs import sweep
 from bgmgen.engine._lasso import Lasso
 from bgmgen.engine._planting import plan_planting, plant
@@ -62,6 +62,53 @@ def test_worlds_stay_sparse_when_the_classes_separate():
     x[:, :3] += 4 * y[:, None]
     fit, _ = robust_fit(Problem.of(prepare(x).design, y, True, 0), 1, Runner(), 0)
     assert draw_worlds(fit, 40, rng, Runner()).true.sum(axis=1).max() < 20
+
+
+def selection(x, y, seed=0):
+    problem = Problem.of(prepare(x).design, y, y.dtype == bool, seed)
+    return calibrated_rule(problem, Runner(), fdr=0.1, cv_repeats=1).qvalue <= 0.1
+
+
+@pytest.mark.parametrize("family", ["linear", "logistic"])
+@pytest.mark.parametrize("p", [1, 2, 4, 12])
+def test_features_are_selected_when_all_of_them_matter_and_not_when_none_does(p, family):
+    rng = np.random.default_rng(p)
+    x, noise = rng.standard_normal((400, p)), rng.logistic(size=400)
+    as_response = (lambda y: y) if family == "linear" else (lambda y: y > 0)
+    assert selection(x, as_response(1.5 * x.sum(axis=1) + noise)).all()
+    assert sum(selection(x, as_response(rng.permutation(noise))).any() for _ in range(10)) <= 3
+
+
+def test_the_worse_kind_of_noise_counts():
+    """The same rows are noisy in the features and in the response, which shuffled noise does not show."""
+    spread, false = np.where(np.arange(300) < 60, 4.0, 1.0), 0
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = rng.standard_normal((300, 60)) * spread[:, None]
+        false += selection(x, spread * rng.standard_normal(300), seed).sum()
+    assert false <= 22
+
+
+def test_outliers_in_the_response_do_not_hide_the_effects():
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        x, noise = rng.standard_normal((300, 60)), rng.standard_normal(300)
+        noise[:15] *= 15
+        assert selection(x, 0.4 * x[:, :8].sum(axis=1) + noise, seed)[:8].sum() >= 7
+
+
+def test_sample_pvalues_allow_for_the_error_of_their_adjustment():
+    """Features that only follow strong effects keep a little of them after an estimated adjustment."""
+    donor, pvalues = np.repeat(np.arange(12), 20), []
+    for seed in range(8):
+        x = np.random.default_rng(seed).standard_normal((240, 40))
+        x[:, :5] += 2.0 * (donor % 2)[:, None]
+        x[:, 5:] += 0.7 * x[:, np.arange(5, 40) % 5]
+        problem = Problem.of(prepare(x).design, donor % 2, True, 0, donor)
+        fit = Lasso(problem.design, problem.y, True)
+        fit.walk_to(0.05 * fit.fit_fixed(), 1e-4)
+        pvalues.append(_samples.sample_pvalues(problem, fit)[5:])
+    assert np.mean(np.array(pvalues) < 0.05) <= 0.07
 
 
 def donors(seed, shifted=0, paired=False):

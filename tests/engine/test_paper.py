@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from sklearn import linear_model
 
 import bgmgen as bg
-from bgmgen.engine import _mirrors
+from bgmgen.engine import _mirrors, _working_set
 from bgmgen.engine._lasso import Lasso
-from bgmgen.engine._paper import importance, paper_rule
+from bgmgen.engine._paper import importance, least_squares, paper_rule
 from bgmgen.engine._prepare import prepare
 from bgmgen.engine._problem import Problem
 from bgmgen.engine._runner import Runner
@@ -67,7 +68,7 @@ def test_the_published_algorithm_is_reproduced(family, mirrors):
     adata = bg.datasets.simulate(family, n_obs=200, n_vars=30, n_true=8, delta=6 if logistic else 2, rng=1)
     x = (adata.X - adata.X.mean(axis=0)) / adata.X.std(axis=0)
     problem = Problem.of(prepare(x).design, adata.obs["y"].to_numpy(), logistic, seed=0)
-    options = {"fdr": 0.2, "n_draws": 2, "cv_repeats": 1, "mirrors": mirrors}
+    options = {"fdr": 0.2, "n_draws": 2, "cv_repeats": 1, "mirrors": mirrors, "guarded": False}
     found = {name: paper_rule(problem, Runner(), **options, statistic=name) for name in ("product", "sum")}
     penalty, y = found["sum"].penalty / abs(problem.unit), problem.y
 
@@ -104,13 +105,72 @@ def test_mirror_fits_do_not_depend_on_the_route(monkeypatch, logistic):
         return _mirrors.mirror_coefficients(fit, np.random.default_rng, 7, True, Runner(), tol=1e-7)
 
     quick, converged = pairs()
-    monkeypatch.setattr(_mirrors, "_inverse", lambda hessian: None)
+    monkeypatch.setattr(_working_set, "_inverse", lambda hessian, leading: None)
     monkeypatch.setattr(_mirrors, "_BATCH_VALUES", 1)
     general, also_converged = pairs()
     assert converged
     assert also_converged
     assert np.count_nonzero(quick) > 50
     np.testing.assert_allclose(quick, general, atol=1e-5)
+
+
+def base_fit(logistic, share):
+    """A fit among near-copies, and its standardised matrix."""
+    rng = np.random.default_rng(3)
+    x = rng.standard_normal((120, 5)).repeat(4, axis=1) + 0.1 * rng.standard_normal((120, 20))
+    x = (x - x.mean(axis=0)) / x.std(axis=0)
+    y = 2 * x[:, ::8].sum(axis=1) + rng.logistic(size=120)
+    fit = Lasso(prepare(x).design, (y > 0).astype(float) if logistic else y, logistic)
+    fit.walk_to(share * fit.fit_fixed(), 1e-9)
+    return fit, x
+
+
+@pytest.mark.parametrize("logistic", [False, True])
+def test_a_surviving_pair_is_refitted_against_all_features(logistic):
+    fit, x = base_fit(logistic, 0.15)
+    noise = [np.random.default_rng(j).standard_normal((2, 120)) for j in range(20)]
+    among_support, among_all = (
+        literal_pairs(x, fit.y[0], logistic, fit.penalty, noise, everything)[1]
+        for everything in (False, True)
+    )
+    expected = np.where(among_support.all(axis=0), among_all, among_support)
+    ours, converged = _mirrors.mirror_coefficients(
+        fit, np.random.default_rng, 2, False, Runner(), tol=1e-7, refit=lambda pair: pair.all(axis=0)
+    )
+    assert converged
+    assert np.abs(expected - among_support).max() > 0.02
+    np.testing.assert_allclose(ours, expected, atol=1e-3)
+
+
+def test_pairs_off_the_support_survive_as_often_and_as_strongly_as_when_all_are_mirrored():
+    rng = np.random.default_rng(4)
+    x = rng.standard_normal((150, 60))
+    fit = Lasso(prepare(x).design, (rng.logistic(size=150) < 3 * x[:, :3].sum(axis=1)).astype(float), True)
+    fit.walk_to(0.12 * fit.fit_fixed(), 1e-8)
+    off = fit.coef[0, 1:] == 0
+    quick = _mirrors.chance_coefficients(fit, np.random.default_rng, 400, Runner())[0]
+    literal = _mirrors.mirror_coefficients(fit, np.random.default_rng, 400, True, Runner())[0]
+    assert not quick[:, :, ~off].any()
+    quick, literal = (
+        w[w > 0] for w in (importance(pairs[:, :, off], "product") for pairs in (quick, literal))
+    )
+    assert len(literal) > 200
+    assert len(quick) == pytest.approx(len(literal), rel=0.2)
+    assert stats.ks_2samp(quick, literal).pvalue > 0.01
+
+
+def test_least_squares_on_the_support_gives_the_textbook_t():
+    fit, x = base_fit(False, 0.1)
+    support = fit.coef[0, 1:] != 0
+    used = np.column_stack([np.ones(120), x[:, support]])
+    coef, (squares,), *_ = np.linalg.lstsq(used, fit.y[0])
+    variance = squares / (120 - used.shape[1])
+    sigma, t = least_squares(fit)
+    assert sigma**2 == pytest.approx(variance)
+    np.testing.assert_allclose(
+        t[support], (coef / np.sqrt(variance * np.diag(np.linalg.inv(used.T @ used))))[1:]
+    )
+    assert not t[~support].any()
 
 
 @given(seed=st.integers(0, 10_000), p=st.integers(1, 14), n_draws=st.sampled_from([2, 3]))

@@ -79,7 +79,8 @@ def test_the_current_table_has_no_infinity(data_dir):
 def test_a_view_leaves_its_parent_alone(tmp_path):
     parent = isolates(tmp_path)
     view = parent[:3]
-    bg.pp.recipe_hiv(view)
+    with pytest.warns(UserWarning, match="This AnnData is a view"):
+        bg.pp.recipe_hiv(view)
     assert view.obs.loc["c", "APV"] == pytest.approx(np.log(8))
     assert parent.obs.loc["c", "APV"] == 8
     assert "recipe_hiv" not in parent.uns

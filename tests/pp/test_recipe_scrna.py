@@ -141,7 +141,8 @@ def test_another_counts_layer_is_not_overwritten(counts):
 def test_a_view_leaves_its_parent_alone(counts):
     parent = ad.AnnData(counts.astype(np.float32))
     view = parent[:40]
-    bg.pp.recipe_scrna(view)
+    with pytest.warns(UserWarning, match="This AnnData is a view"):
+        bg.pp.recipe_scrna(view)
     np.testing.assert_allclose(view.X, logged(counts[:40]), rtol=1e-6)
     np.testing.assert_array_equal(parent.X, counts)
     assert not parent.uns

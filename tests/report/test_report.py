@@ -175,9 +175,19 @@ def test_a_recipe_is_described_only_as_far_as_the_fit_used_it():
 
     def described(**options):
         bg.tl.bgm(adata, "y", **options)
-        return preparation(adata, bg.get.info(adata), bg.get.results(adata))
+        return preparation(bg.get.info(adata)["fitted_on"])
 
     assert re.search(r"log\(1 \+ x\).*up to 5 of highest variance", described())
     assert "variance" not in described(mask_var=np.arange(8) < 4)
     adata.layers["other"] = rng.normal(size=(60, 8))
     assert described(layer="other") == ""
+
+
+def test_the_report_describes_the_recipe_of_the_fit_and_not_a_later_one(tmp_path):
+    rng = np.random.default_rng(0)
+    adata = AnnData(rng.poisson(5, size=(60, 8)).astype(float))
+    adata.obs["y"] = rng.normal(size=60)
+    bg.pp.recipe_scrna(adata, n_top_genes=5)
+    bg.tl.bgm(adata, "y")
+    bg.pp.recipe_scrna(adata, n_top_genes=7)
+    assert "up to 5 of highest variance" in bg.report(adata, tmp_path / "a.html").read_text(encoding="utf-8")

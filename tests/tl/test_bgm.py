@@ -162,7 +162,7 @@ def test_an_interrupted_run_changes_nothing_and_leaves_no_thread(cells, monkeypa
     fit(cells, "state")
     before, once, finished = bg.get.results(cells), threading.Lock(), []
 
-    def endless(fit, draw_noise, n_draws, everything, runner, share):
+    def endless(fit, draw_noise, n_draws, everything, runner, share, refit):
         if once.acquire(blocking=False):
             _thread.interrupt_main()
         for _ in range(10**5):

@@ -55,7 +55,9 @@ def test_any_container_gives_the_same_selection_and_is_left_unchanged(cells, res
 
 
 def test_a_view_gets_the_result_and_its_parent_does_not(cells):
-    assert_same(fitted(cells[:200, :25], "score"), fitted(cells[:200, :25].copy(), "score"))
+    with pytest.warns(anndata.ImplicitModificationWarning, match="the outcome is lost"):
+        found = fitted(cells[:200, :25], "score")
+    assert_same(found, fitted(cells[:200, :25].copy(), "score"))
     assert "bgm" not in cells.var
     assert not cells.uns
     assert not cells.varm
@@ -208,6 +210,8 @@ def test_classes_that_separate_give_finite_values(cells, rule, capsys):
     found = fitted(cells, "y", rule=rule)
     assert np.isfinite(found[["qvalue", "coef", "statistic"]].to_numpy()).all()
     assert found["selected"][[5, 6]].all()
+    assert "can exceed its level" not in "".join(capsys.readouterr())
+    bg.tl.bgm(cells, "y", rule=rule, n_draws=2, cv_repeats=1)
     assert ("can exceed its level" in "".join(capsys.readouterr())) == (rule == "paper")
 
 

@@ -46,7 +46,7 @@ def test_a_confounded_batchs_genes_are_not_selected_once_it_is_a_covariate(rule,
 def test_a_covariate_that_determines_the_response_is_an_error(cells):
     cells.obs["sample"] = cells.obs["state"].astype(str) + cells.obs["tissue"].astype(str)
     with pytest.raises(ValueError, match="covariate 'sample' determines the response 'state'"):
-        bg.tl.bgm(cells, "state", covariates=["tissue", "sample"])
+        bg.tl.bgm(cells, "state", covariates=["tissue", "sample"], sample_key=False)
     cells.obs["u"] = np.random.default_rng(0).random(240)
     cells.obs["v"] = cells.obs["score"] - cells.obs["u"]
     with pytest.raises(ValueError, match="covariates 'u', 'v' determines the response 'score'"):
@@ -73,11 +73,29 @@ def test_a_missing_covariate_or_sample_is_an_error(cells, role):
 def test_holding_out_donors_removes_their_false_finds(rule):
     true, naive, aware = set(range(5)), [], []
     for seed in range(4):
-        naive.append(selected(donors(seed), rule=rule))
+        naive.append(selected(donors(seed), rule=rule, sample_key=False))
         aware.append(selected(donors(seed), rule=rule, sample_key="donor"))
     assert np.mean([len(found - true) / len(found) for found in naive]) > 0.3
     assert np.mean([len(found - true) / max(len(found), 1) for found in aware]) < 0.2
     assert np.mean([len(found & true) for found in aware]) >= 4
+
+
+@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("family", ["linear", "logistic"])
+def test_the_donor_can_be_both_covariate_and_sample(family, rule):
+    """A constant per donor, in the features or in a numeric response, then makes no difference."""
+    rng = np.random.default_rng(0)
+    donor, x = np.repeat(np.arange(8), 60), rng.standard_normal((480, 30))
+    signal, offsets = x[:, :4].sum(axis=1), rng.normal(0, 5, (8, 31))[donor]
+    y = signal + rng.standard_normal(480) if family == "linear" else rng.logistic(size=480) < 1.5 * signal
+    plain = table(x, y=y, donor=donor.astype(str))
+    shifted = table(
+        x + offsets[:, 1:], y=y + offsets[:, 0] if family == "linear" else y, donor=donor.astype(str)
+    )
+    options = {"rule": rule, "covariates": "donor", "sample_key": "donor"}
+    assert selected(shifted, **options) == selected(plain, **options) >= {0, 1, 2, 3}
+    assert shifted.var["bgm"].sum() <= 5
+    assert bg.get.contrasts(shifted)["cv_score"].item() > 0.3
 
 
 def test_too_few_samples_are_said_to_be_so():
@@ -166,3 +184,14 @@ def test_the_audit_refuses_data_that_have_changed(cells):
     for adata in (cells[:200].copy(), cells[:, :20].copy(), altered):
         with pytest.raises(ValueError, match="changed since 'bgm' was fitted"):
             bg.tl.audit(adata, n_runs=2)
+
+
+@pytest.mark.parametrize(("role", "part"), [("sample_key", "samples"), ("covariates", "covariates")])
+def test_the_audit_refuses_a_column_that_was_redrawn_but_not_one_that_was_renamed(cells, role, part):
+    cells.obs["unit"] = np.repeat(list("abcdefgh"), 30)
+    selected(cells, "score", **{role: "unit"})
+    cells.obs["unit"] = np.repeat(list("hgfedcba"), 30)
+    bg.tl.audit(cells, n_runs=2)
+    cells.obs["unit"] = np.tile(list("abcdefgh"), 30)
+    with pytest.raises(ValueError, match=f"The {part} of 'score' are not the same"):
+        bg.tl.audit(cells, n_runs=2)

@@ -2,6 +2,7 @@
 
 import itertools
 
+import anndata
 import numpy as np
 import pytest
 
@@ -55,6 +56,21 @@ def test_guides_without_a_target_select_nearly_nothing(rule):
     counts = [len(features) for features in chosen(adata).values()]
     assert len(counts) == 9
     assert sum(counts) <= 3
+
+
+def test_a_diagnosis_given_to_real_donors_at_random_brings_a_warning(data_dir):
+    adata = prepared(anndata.read_h5ad(data_dir / "scrna_brain" / "velmeshev_asd.h5ad"))
+    codes, donors = adata.obs["donor"].factorize()
+    adata.obs["label"] = np.random.default_rng(0).permutation(len(donors))[codes] % 2
+    with pytest.warns(bg.BGMWarning, match="23 levels of 'donor'.*sample_key='donor'"):
+        bg.tl.bgm(adata, "label", mask_var=np.arange(adata.n_vars) < 50, cv_repeats=1)
+
+
+def test_near_copies_are_named_where_they_leave_a_list_empty(data_dir):
+    adata = anndata.read_h5ad(data_dir / "bulk" / "riboflavin.h5ad")
+    bg.tl.bgm(adata, adata.obs.columns[0])
+    assert not adata.var["bgm"].any()
+    assert "near-copies share it" in bg.get.info(adata)["summaries"][0]
 
 
 def test_two_samples_a_group_run_with_a_warning():
