@@ -222,8 +222,9 @@ def positions(
     ax.set_yticks([t for t in ax.get_yticks() if ax.get_ylim()[0] <= t <= low + 1.05 * span and len(table)])
     ax.spines["left"].set_bounds(ax.get_ylim()[0], low + 1.05 * span)
     _canvas.whole_ticks(ax.xaxis)
+    title = f"{get.info(adata, key)['name']}: mutations linked to {data.title}"
     _canvas.caption(
-        ax, data.title, x=f"Position in {about.get('gene') or 'the protein'}", y=_effect_name(data.about)
+        ax, title, x=f"Position in {about.get('gene') or 'the protein'}", y=_effect_name(data.about)
     )
     if panel:
         _canvas.legend(ax, _data.panel_legend(panel) | {f"Position in {panel}": band for band in bands[:1]})

@@ -115,7 +115,7 @@ def comparison(
 
     ax = _frame(ax, names, table, np.isnan(votes))
     level = f" at FDR {contrasts['fdr'].iloc[0]:g}" if contrasts["fdr"].nunique() == 1 else ""
-    _canvas.caption(ax, f"{contrast}\nSelected{level}{cut}", x=ax.get_xlabel())
+    _canvas.caption(ax, f"{contrast}\nWhat each method selects{level}{cut}", x=ax.get_xlabel())
     if table.empty:
         _canvas.notice(ax, _data.why_empty(contrasts[contrasts["contrast"] == contrast]))
         return ax

@@ -22,6 +22,7 @@ from ._repetitions import choose
 
 if TYPE_CHECKING:
     from anndata import AnnData
+    from matplotlib.axes import Axes
 
 _CLASSES = ("PI", "NRTI", "NNRTI")
 _TABLES = ("sizes", "afsr", "totals", "best", "selected")
@@ -92,12 +93,19 @@ def hiv(
         f"These results are from {source}. Panels are incomplete, so a position outside one need not be false. "
         "The calibrated rule is bgmgen's extension, and is not in the paper."
     )
-    plots = {name: partial(pl.discoveries, adata, chosen) for name, adata in prepared.items()}
+    plots = {name: partial(_bars, name, adata, chosen, fdr) for name, adata in prepared.items()}
     study = CaseStudy(prepared, chosen, _tables(prepared, chosen, fdr), note, dict(plots))
     if out is not None:
         titles = {name: f"HIV drug resistance: {name}" for name in prepared}
         _case_study.write(study, out, titles=titles, stale=_files(_CLASSES))
     return study
+
+
+def _bars(drug_class: str, adata: AnnData, methods: list[str], fdr: float) -> Axes:
+    ax = pl.discoveries(adata, methods)
+    title = f"HIV resistance to {drug_class} drugs\nPositions that each method selects at FDR {fdr:g}"
+    ax.set_title(title, loc="left", fontsize=ax.yaxis.label.get_fontproperties().get_size() + 1)
+    return ax
 
 
 def _files(classes: Iterable[str]) -> list[str]:
