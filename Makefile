@@ -11,7 +11,7 @@ COMMA = ,
 BIN = $(abspath $(VENV))/bin
 INSTALL = $(PIP) install $(if $(OLDEST),--constraint $(VENV)/oldest.txt) --editable
 
-.PHONY: help demo test test-oldest lab lint
+.PHONY: help demo test test-oldest lab docs lint
 .DELETE_ON_ERROR:
 
 help:
@@ -19,6 +19,7 @@ help:
 	@echo "make test         run the tests"
 	@echo "make test-oldest  run them on the oldest declared libraries (use Python 3.11)"
 	@echo "make lab          open the notebooks in JupyterLab"
+	@echo "make docs         build the manual as a site, in docs/_build/html"
 	@echo "make lint         check style and types"
 
 demo: $(VENV)/.base
@@ -30,8 +31,15 @@ test: $(VENV)/.dev$(MORE)
 test-oldest:
 	$(MAKE) test VENV=$(VENV)-oldest OLDEST=1
 
+# JupyterLab serves the whole clone, since the notebooks link to docs/.
 lab: $(VENV)/.lab$(MORE)
-	PATH="$(BIN):$$PATH" "$(BIN)/jupyter" lab notebooks
+	PATH="$(BIN):$$PATH" "$(BIN)/jupyter" lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks
+
+# From nothing each time: an incremental build does not check the links of unchanged pages.
+docs: $(VENV)/.docs
+	rm -rf docs/_build
+	"$(BIN)/sphinx-build" --quiet --fail-on-warning --conf-dir docs --doctree-dir docs/_build/doctrees . docs/_build/html
+	@echo "Open docs/_build/html/index.html"
 
 lint: $(VENV)/.dev$(MORE)
 	"$(BIN)/ruff" check .
@@ -47,6 +55,6 @@ $(VENV)/.created:
 $(VENV)/oldest.txt: pyproject.toml $(VENV)/.created
 	"$(BIN)/python" .ci/oldest.py > $@
 
-$(VENV)/.base $(VENV)/.dev$(MORE) $(VENV)/.lab$(MORE): $(VENV)/.%: pyproject.toml $(VENV)/.created $(if $(OLDEST),$(VENV)/oldest.txt)
+$(VENV)/.base $(VENV)/.docs $(VENV)/.dev$(MORE) $(VENV)/.lab$(MORE): $(VENV)/.%: pyproject.toml $(VENV)/.created $(if $(OLDEST),$(VENV)/oldest.txt)
 	$(INSTALL) ".$(if $(filter-out base,$*),[$(subst +,$(COMMA),$*)])"
 	@touch $@

@@ -5,7 +5,7 @@
 The blocks take the interpreters in turn as their ``python3``. They find no data sets, compiler or browser, and pip
 may only install wheels. Three kinds of line get help from outside:
 
-- ``make lab`` is shut down once it serves the notebooks;
+- ``make lab`` is shut down once it serves the notebooks and the manual;
 - a bare ``pytest`` collects every test and runs a few, since ``make test`` runs them all;
 - a line that names ``cells.h5ad``, the reader's own file, finds a small one.
 """
@@ -104,9 +104,10 @@ def try_lab(line: str, clone: Path, environment: dict[str, str]) -> None:
         while not listing and process.poll() is None and time.monotonic() < deadline:
             time.sleep(1)
             with suppress(OSError, ValueError):
-                listing = ask("api/contents")
+                listing = ask("api/contents/notebooks")
         if b"quickstart.ipynb" not in listing or b"JupyterLab" not in ask("lab"):
             sys.exit("make lab did not serve the notebooks.")
+        ask("api/contents/docs/data.md")  # The notebooks link to the manual.
         ask("api/shutdown", "POST")
         if process.wait(60):
             sys.exit("make lab ended with an error.")
