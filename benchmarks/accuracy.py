@@ -20,7 +20,7 @@ from scenarios import MISUSES, SCENARIOS, draw
 from store import collect, markdown, mean_and_se
 
 import bgmgen as bg
-from bgmgen.engine import _problem
+from bgmgen.engine.solver import _problem
 
 LEVELS = (0.05, 0.1, 0.2)
 RULES = ("paper", "calibrated")

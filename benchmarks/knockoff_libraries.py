@@ -23,9 +23,9 @@ from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
 import bgmgen as bg
-from bgmgen.engine._knockoffs import draw_copies
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._runner import Runner
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.comparison._knockoffs import draw_copies
+from bgmgen.engine.design._prepare import prepare
 
 LEVEL = 0.1
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._messages import BGMWarning, settings
+from ._utils import BGMWarning, settings
 
 if TYPE_CHECKING:
     from . import datasets, get, io, pl, pp, reproduce, tl
-    from ._afsr import afsr
+    from ._panels import afsr
     from ._report import report
     from ._selector import BGMSelector
 

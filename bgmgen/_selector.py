@@ -12,13 +12,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from ._options import FAMILIES, MIN_ROWS, Method, bgm_method, check_choice, seed_of
-from ._parallel import run_all
-from ._result import check_level
-from ._target import read_target
-from .engine._prepare import Columns, prepare
-from .engine._problem import Problem, Selection
-from .engine._runner import Runner
+from ._results import check_level
+from ._utils import FAMILIES, MIN_ROWS, Method, Runner, bgm_method, check_choice, run_all, seed_of
+from .engine.design import Columns, prepare
+from .engine.solver import Problem, Selection
+from .tl.pipeline import read_target
 
 _MIN_OBS = 3
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bgmgen._files import atomic_path, refuse_overwrite, write_table
+from bgmgen._utils._files import atomic_path, refuse_overwrite, write_table
 
 
 def test_a_file_appears_only_when_it_is_whole(tmp_path):

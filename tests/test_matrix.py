@@ -10,7 +10,8 @@ import pytest
 import zarr
 from scipy import sparse
 
-from bgmgen import _chunks, _matrix, _memory
+from bgmgen._data import _chunks, _matrix
+from bgmgen._utils import _memory
 
 FORMATS = {"dense": np.asarray, "csr": sparse.csr_matrix, "csc": sparse.csc_matrix}
 ROWS, COLUMNS = np.array([0, 1, 2, 7, 30, 31, 59]), np.array([1, 2, 11, 19])

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from bgmgen import _memory
+from bgmgen._utils import _memory
 
 MB = 10**6
 VERSIONS = {

@@ -19,9 +19,8 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bgmgen as bg
-from bgmgen import _parallel
+from bgmgen._utils import _parallel, _runner
 from bgmgen.cli import main
-from bgmgen.engine import _runner
 
 LOOPBACK = {
     "host": "127.0.0.1",

@@ -12,12 +12,12 @@ import pandas as pd
 import pytest
 
 import bgmgen as bg
-from bgmgen import _result
+from bgmgen._results import _format
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
-@pytest.fixture(params=range(1, _result.FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, _format.FORMAT_VERSION + 1))
 def version(request):
     return request.param
 
@@ -55,7 +55,7 @@ def test_format_2_gives_what_it_was_fitted_on():
 
 
 def test_a_later_format_is_refused(stored):
-    stored.uns["bgm"]["format_version"] = _result.FORMAT_VERSION + 1
+    stored.uns["bgm"]["format_version"] = _format.FORMAT_VERSION + 1
     with pytest.raises(ValueError, match="Upgrade bgmgen"):
         bg.get.results(stored)
 

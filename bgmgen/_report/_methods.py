@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._options import is_guarded
+from .._utils import is_guarded
 
 _BGM = "Bi-Gaussian Mirrors (Wu, Yuan and Jiang)"
 

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import _stored, get
-from .._files import PathLike, atomic_path, refuse_overwrite
-from .._messages import listing, progress
+from .. import _results, get
+from .._utils import PathLike, atomic_path, listing, progress, refuse_overwrite
 from . import _figures
 from ._methods import methods, preparation
 
@@ -60,7 +59,7 @@ def report(
     if target.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"The report's file name must end in .html; got {str(path)!r}.")
     refuse_overwrite([target], [adata.filename])
-    keys = _stored.as_keys(adata, key)
+    keys = _results.as_keys(adata, key)
     analyses = [_analysis(adata, each, fdr) for each in keys]
     main = analyses[0]
     environment = Environment(
@@ -108,7 +107,7 @@ def _analysis(adata: AnnData, key: str, fdr: float | None) -> dict[str, Any]:
 def _sections(adata: AnnData, analysis: dict[str, Any], fdr: float | None) -> list[dict[str, Any]]:
     key = analysis["key"]
     results, pairs = get.results(adata, key, fdr=fdr), get.correlated(adata, key, fdr=fdr)
-    labels = _stored.feature_labels(adata)
+    labels = _results.feature_labels(adata)
     sections = []
     for place, about in enumerate(progress(analysis["contrasts"], desc="Report", unit="contrast")):
         name = about["contrast"]
@@ -136,7 +135,7 @@ def _features(table: pd.DataFrame, panels: Sequence[str]) -> list[dict[str, Any]
     """Rows for the template, each with its name for reading and the panels that it is in."""
     return [
         {
-            **{column: value for column, value in row.items() if column in _stored.COLUMNS},
+            **{column: value for column, value in row.items() if column in _results.COLUMNS},
             "name": row.get("label", row["feature"]),
             "panels": [panel for panel in panels if row[panel]],
         }
@@ -169,7 +168,7 @@ def _number(value: float, style: str = ".3g") -> str:
 
 
 def _level(value: float) -> str:
-    return "–" if pd.isna(value) else _stored.round_up(value)
+    return "–" if pd.isna(value) else _results.round_up(value)
 
 
 def _setting(value: Any) -> str:

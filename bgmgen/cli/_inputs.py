@@ -11,9 +11,9 @@ import click
 import pandas as pd
 from anndata import AnnData
 
-from .. import _matrix, _panels, datasets, io, pp
-from .._messages import BGMWarning, inform, listing, settings
-from ..io._table import open_table
+from .. import _data, _panels, datasets, io, pp
+from .._utils import BGMWarning, inform, listing, settings
+from ..io.tables import open_table
 from ..tl._annotate import find_members
 
 _HIV_OPTIONS = {"gene", "consensus", "drugs"}
@@ -60,7 +60,7 @@ def _fitting_recipe(adata: AnnData, layer: str | None) -> str:
         recipe, reason = "none", "A layer was named"
     elif "recipe_scrna" in adata.uns:
         recipe, reason = "none", "The data has been prepared already"
-    elif _matrix.looks_like_counts(_matrix.source_of(adata)):
+    elif _data.looks_like_counts(_data.source_of(adata)):
         recipe, reason = "scrna", "The values look like raw counts"
     else:
         recipe, reason = "none", "The values are not raw counts"

@@ -12,7 +12,7 @@ from typing import Any
 import click
 
 from .. import __version__
-from .._messages import BGMWarning, settings
+from .._utils import BGMWarning, settings
 
 _INTERRUPTED = 130
 _ARGUMENT = re.compile(r"(?<![\w(.-])(\w+)=(True\b|False\b)?")

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._files import atomic_path, write_table
-from .._saving import check_folder, write_h5ad
+from .._results import check_folder, write_h5ad
+from .._utils import atomic_path, write_table
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -53,7 +53,7 @@ def write(adata: AnnData, folder: Path, *, key: str, title: str, note: str | Non
 
 def show(adata: AnnData, key: str, paths: list[Path], *, note: str | None = None) -> None:
     """Print each contrast's selection, best first, and where the files are."""
-    from .. import _stored, get
+    from .. import _results, get
 
     width = min(shutil.get_terminal_size().columns, 110)
     table = get.results(adata, key)
@@ -68,7 +68,7 @@ def show(adata: AnnData, key: str, paths: list[Path], *, note: str | None = None
             rest = f" and {len(names) - _PRINTED} more" if len(names) > _PRINTED else ""
             text = ", ".join(names[:_PRINTED]) + rest
             if not names and row["least_fdr"] < 1:
-                text = f"The least level that selects something is {_stored.round_up(row['least_fdr'])}."
+                text = f"The least level that selects something is {_results.round_up(row['least_fdr'])}."
         click.echo(f"{click.style(row['contrast'], bold=True)} ({outcome})")
         for line in textwrap.wrap(text, width - 2, break_on_hyphens=False, break_long_words=False):
             click.echo(f"  {line}")

@@ -124,7 +124,7 @@ def run(file: Path, **values: Any) -> None:
     bgmgen run cells.h5ad --response condition --reference ctrl --out results
     bgmgen run PI_DATA.txt --response APV --response NFV --panel tsm:PI --out results
     """
-    from .. import _result, tl
+    from .. import _results, tl
     from . import _inputs
 
     analysis, reading, recipe = (_given(values, title) for title in ("Analysis", "Reading", "Recipe"))
@@ -132,7 +132,7 @@ def run(file: Path, **values: Any) -> None:
         if "sample_key" in analysis:
             raise click.UsageError("--independent and --sample-key contradict each other. Give one.")
         analysis["sample_key"] = False
-    _result.check_level(values["fdr"])
+    _results.check_level(values["fdr"])
     _output.check(values["out"], [file, values["labels"], values["aliases"], *values["panel"]])
     if not values["panel"] and _given(values, "Panels") != {"match": "auto"}:
         raise click.UsageError("--panel-layout, --match, --var-column and --aliases need a --panel.")

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .. import io
-from .._messages import not_found
+from .._utils import not_found
 from ._fetch import credit, locate
 
 if TYPE_CHECKING:

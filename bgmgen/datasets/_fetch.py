@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
-from .._messages import inform, progress, warn
+from .._utils import inform, progress, warn
 from . import _manifest
 from ._manifest import File
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from .. import io
-from .._messages import listing, not_found
-from ..io._hiv_panel import hiv_frame, residues_in
+from .._utils import listing, not_found
+from ..io.hiv import hiv_frame, residues_in
 from ._fetch import credit, locate
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .._messages import not_found
+from .._utils import not_found
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once it is installed; beside it in a checkout.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from .._messages import not_found
+from .._utils import not_found
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -4,6 +4,6 @@ from ._afsr import afsr
 from ._analysis import audit, contrasts, info
 from ._comparison import comparison
 from ._correlated import correlated
-from ._results import results
+from ._features import results
 
 __all__ = ["afsr", "audit", "comparison", "contrasts", "correlated", "info", "results"]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import _panels, _result, _stored
+from .. import _panels, _results
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -41,8 +41,8 @@ def afsr(adata: AnnData, key: str | Sequence[str] = "bgm", *, fdr: float | None 
     """
     if not isinstance(key, str):
         rows = [
-            {"key": each, "method": _stored.method_name(_result.read(adata, each)), **row}
-            for each in _stored.as_keys(adata, key)
+            {"key": each, "method": _results.method_name(_results.read(adata, each)), **row}
+            for each in _results.as_keys(adata, key)
             for row in _rows(adata, each, fdr)
         ]
         return pd.DataFrame(rows)
@@ -50,7 +50,7 @@ def afsr(adata: AnnData, key: str | Sequence[str] = "bgm", *, fdr: float | None 
 
 
 def _rows(adata: AnnData, key: str, fdr: float | None) -> Iterator[dict[str, Any]]:
-    result = _result.read(adata, key)
+    result = _results.read(adata, key)
     scorers = panel_scorers(adata, key, result)
     selected = result.selected(fdr)
     for column, contrast in enumerate(result.contrasts["contrast"]):
@@ -70,7 +70,7 @@ def _rows(adata: AnnData, key: str, fdr: float | None) -> Iterator[dict[str, Any
                 "n_members": len(scorer.members),
                 "n_tested": len(reachable),
                 "unit": scorer.unit,
-                "fdr": _stored.level(result, fdr),
+                "fdr": _results.level(result, fdr),
                 "untested": ", ".join(member for member in scorer.members if member not in reachable),
             }
 
@@ -78,15 +78,15 @@ def _rows(adata: AnnData, key: str, fdr: float | None) -> Iterator[dict[str, Any
 class Scorer:
     """Scores any selection of the current features against one panel."""
 
-    def __init__(self, adata: AnnData, result: _result.Result, table: pd.DataFrame) -> None:
+    def __init__(self, adata: AnnData, result: _results.Result, table: pd.DataFrame) -> None:
         self.unit = str(table["unit"].iloc[0])
         self.members: list[str] = list(dict.fromkeys(table["member"]))
-        self.inside = _stored.in_panel(result, table)
+        self.inside = _results.in_panel(result, table)
         self.extension: Scorer | None = None
         self._matched = table[table["row"] >= 0]
         var = pd.DataFrame(adata.var)
         if self.unit == "name":
-            self._units = _stored.feature_names(adata)
+            self._units = _results.feature_names(adata)
         elif _panels.is_hiv(var):
             self._units = np.array(_panels.mutation_keys(var, self.unit), dtype=object)
         else:
@@ -112,9 +112,9 @@ class Scorer:
         return _panels.share(n_selected - n_inside, n_selected)
 
 
-def panel_scorers(adata: AnnData, key: str, result: _result.Result) -> dict[str, Scorer]:
+def panel_scorers(adata: AnnData, key: str, result: _results.Result) -> dict[str, Scorer]:
     """A scorer for each annotated panel. It is an error to have none."""
-    scorers = {name: Scorer(adata, result, table) for name, table in _stored.panels(result).items()}
+    scorers = {name: Scorer(adata, result, table) for name, table in _results.panels(result).items()}
     if not scorers:
         raise ValueError(
             f"The result {key!r} has no panel. Run bg.tl.annotate(adata, panel, key={key!r}) first."

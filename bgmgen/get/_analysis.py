@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import _result, _stored
+from .. import _results
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -37,13 +37,13 @@ def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> 
     - ``penalty``, ``cv_score`` (the share of held-out deviance explained), ``threshold`` (on the scale of
       the statistic, at the level of the fit) and ``converged``.
     """
-    result = _result.read(adata, key)
+    result = _results.read(adata, key)
     table = result.contrasts.drop(columns=["summary", *result.contrasts.filter(like="checksum")])
     least = np.fmin.reduce(result.qvalue, axis=0, initial=1.0)
     place = list(table.columns).index("n_tested") + 1
     table.insert(place, "least_fdr", np.where(least < 1, least, np.nan))
     table.insert(place, "n_selected", result.selected(fdr).sum(axis=0))
-    table.insert(place, "fdr", _stored.level(result, fdr))
+    table.insert(place, "fdr", _results.level(result, fdr))
     return table
 
 
@@ -58,16 +58,16 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
     None if there is no audit), and ``fitted_on``: the AnnData's ``n_obs`` at the fit, what a recipe had done to it,
     and ``nested_in``, the columns that looked like undeclared donors.
     """
-    result = _result.read(adata, key)
+    result = _results.read(adata, key)
     limits = result.tables.get("audit_limits")
     return {
         "method": result.method,
-        "name": _stored.method_name(result),
+        "name": _results.method_name(result),
         "params": result.params,
         "summaries": result.contrasts["summary"].tolist(),
         "warnings": result.warnings,
         "versions": result.versions,
-        "panels": list(_stored.panels(result)),
+        "panels": list(_results.panels(result)),
         "audit_limits": None if limits is None else limits["limit"].tolist(),
         "fitted_on": result.fitted_on,
     }
@@ -82,7 +82,7 @@ def audit(adata: AnnData, key: str = "bgm") -> pd.DataFrame:
     ``fdr_se`` and ``power_se``, the mean ``n_selected``, ``n_planted`` and ``n_runs``. What the audit cannot
     see is in ``info(adata, key)["audit_limits"]``.
     """
-    result = _result.read(adata, key)
+    result = _results.read(adata, key)
     if "audit" not in result.tables:
         raise ValueError(f"The result {key!r} has no audit. Run bg.tl.audit(adata, key={key!r}) first.")
     return result.tables["audit"]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from .. import _stored
-from .._messages import listing
-from ._results import results
+from .. import _results
+from .._utils import listing
+from ._features import results
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -36,12 +36,12 @@ def comparison(adata: AnnData, key: Sequence[str] | None = None, *, fdr: float |
     A key's column is True, False, or missing where that result did not test the feature in that contrast.
     Within a contrast, the features that most methods agree on come first.
     """
-    keys = _stored.as_keys(adata, key)
+    keys = _results.as_keys(adata, key)
     tables = {each: results(adata, each, fdr=fdr).set_index(["contrast", "var_index"]) for each in keys}
     panels = {
-        name: table for table in reversed(tables.values()) for name in table if name not in _stored.COLUMNS
+        name: table for table in reversed(tables.values()) for name in table if name not in _results.COLUMNS
     }
-    if taken := set(keys) & {*_stored.COLUMNS, "n_methods", *panels}:
+    if taken := set(keys) & {*_results.COLUMNS, "n_methods", *panels}:
         raise ValueError(
             f"The key {listing(taken)} is also the name of a column or panel. Use another key_added."
         )

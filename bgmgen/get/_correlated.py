@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .. import _result, _stored
-from .._messages import warn
+from .. import _results
+from .._utils import warn
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -45,13 +45,13 @@ def correlated(
     """
     if not 0 <= min_correlation <= 1:
         raise ValueError(f"min_correlation must be from 0 to 1; got {min_correlation!r}.")
-    result = _result.read(adata, key)
-    if _stored.level(result, fdr) > (reach := max(result.params["fdr"], _STORED_LEVEL)):
+    result = _results.read(adata, key)
+    if _results.level(result, fdr) > (reach := max(result.params["fdr"], _STORED_LEVEL)):
         warn(
             f"Correlations were stored only for the features selected at {reach:g}. Refit at {fdr:g} for the rest."
         )
     pairs = result.tables["correlated"]
-    row, other = _stored.rows_of(result, pairs["feature"]), _stored.rows_of(result, pairs["other"])
+    row, other = _results.rows_of(result, pairs["feature"]), _results.rows_of(result, pairs["other"])
     column, correlation = pairs["contrast"].to_numpy(int), pairs["correlation"].to_numpy(float)
 
     selected = result.selected(fdr)
@@ -61,7 +61,7 @@ def correlated(
     keep = keep[
         np.lexsort((-np.abs(correlation[keep]), at[0], -result.statistic[at], result.qvalue[at], at[1]))
     ]
-    names = _stored.feature_names(adata)
+    names = _results.feature_names(adata)
     return pd.DataFrame(
         {
             "contrast": result.contrasts["contrast"].to_numpy()[column[keep]],

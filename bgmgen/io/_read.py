@@ -9,20 +9,31 @@ from typing import Literal
 import h5py
 from anndata import AnnData
 
-from .._files import PathLike, is_zarr
-from .._messages import not_found
-from ._counts import counts_from_table
-from ._hiv_columns import find_header
-from ._hivdb import hiv_from_table
-from ._labels import Labels
-from ._matrix_market import has_banner
-from ._names import warn_of_dates
-from ._orientation import ORIENTATIONS
-from ._stores import read_h5ad, read_loom, read_zarr
-from ._table import open_table
-from ._tenx import genomes_in, is_matrix, read_10x_h5, read_10x_mtx
-from ._text import damaged, existing, open_bytes, split_name
-from ._workbook import OLD_EXCEL, is_workbook
+from .._utils import PathLike, is_zarr, not_found
+from .counts import (
+    ORIENTATIONS,
+    Labels,
+    counts_from_table,
+    genomes_in,
+    has_banner,
+    is_matrix,
+    read_10x_h5,
+    read_10x_mtx,
+    read_h5ad,
+    read_loom,
+    read_zarr,
+)
+from .hiv import find_header, hiv_from_table
+from .tables import (
+    OLD_EXCEL,
+    damaged,
+    existing,
+    is_workbook,
+    open_bytes,
+    open_table,
+    split_name,
+    warn_of_dates,
+)
 
 _R_EXTENSIONS = {".rds", ".rda", ".rdata", ".h5seurat", ".qs"}
 _R_ADVICE = (

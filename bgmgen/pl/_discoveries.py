@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import _stored, get
-from . import _canvas, _data
+from .. import _results, get
+from .._utils import canvas
+from . import _lookup
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -44,8 +45,8 @@ def discoveries(
     ax
         Where to draw. By default, a new figure of a fitting size.
     """
-    keys = _stored.as_keys(adata, key)
-    panel = _data.choose_panel(adata, keys, panel)
+    keys = _results.as_keys(adata, key)
+    panel = _lookup.choose_panel(adata, keys, panel)
     bars = pd.concat([_counts(adata, each, panel, fdr) for each in keys])
     if bars["unit"].nunique() > 1:
         raise ValueError(f"The results match {panel!r} in different ways. Annotate them all in one call.")
@@ -54,29 +55,29 @@ def discoveries(
     several = len(keys) > 1
     grid = np.arange(len(contrasts))[:, None] * (len(keys) + several) + np.arange(len(keys))
     places = grid.ravel()
-    groups = [_canvas.wrapped(name, 34 if several else 60) for name in contrasts]
-    names = _data.method_labels(adata, keys, fdr) * len(contrasts) if several else groups
+    groups = [canvas.wrapped(name, 34 if several else 60) for name in contrasts]
+    names = _lookup.method_labels(adata, keys, fdr) * len(contrasts) if several else groups
 
     upright = max(map(len, groups)) <= _SHORT_NAME
     if upright:
         length = (places[-1] + 2) * (0.17 if several else 0.45)
-        ax = _canvas.axes(ax, max(length, 2) + 1.9, 2.9 + several * _canvas.extent(names))
+        ax = canvas.axes(ax, max(length, 2) + 1.9, 2.9 + several * canvas.extent(names))
     else:
-        margin = _canvas.extent(names) + several * _canvas.extent(groups)
-        ax = _canvas.axes(ax, 4.6 + margin, max((places[-1] + 2) * (0.18 if several else 0.3), 1.1) + 0.8)
+        margin = canvas.extent(names) + several * canvas.extent(groups)
+        ax = canvas.axes(ax, 4.6 + margin, max((places[-1] + 2) * (0.18 if several else 0.3), 1.1) + 0.8)
     _draw(ax, bars, places, upright=upright)
     across, along = (ax.xaxis, ax.yaxis) if upright else (ax.yaxis, ax.xaxis)
-    _canvas.name_ticks(across, names, places.tolist(), rotation=90 * (upright and several))
-    _canvas.whole_ticks(along)
+    canvas.name_ticks(across, names, places.tolist(), rotation=90 * (upright and several))
+    canvas.whole_ticks(along)
     if several:
-        _name_groups(ax, grid.mean(axis=1), groups, _canvas.extent(names), upright=upright)
+        _name_groups(ax, grid.mean(axis=1), groups, canvas.extent(names), upright=upright)
     what = {"name": "features"}.get(unit, f"{unit}s")
     title = f"Discoveries at FDR {levels[0]:g}" if len(levels) == 1 else "Discoveries"
-    _canvas.caption(ax, title, **{"y" if upright else "x": f"Selected {what}"})
+    canvas.caption(ax, title, **{"y" if upright else "x": f"Selected {what}"})
     if panel is not None:
-        _canvas.legend(ax, _data.panel_legend(panel))
+        canvas.legend(ax, _lookup.panel_legend(panel))
     if not bars["n_selected"].sum():
-        _canvas.notice(ax, _data.why_empty(bars))
+        canvas.notice(ax, _lookup.why_empty(bars))
     return ax
 
 
@@ -96,10 +97,10 @@ def _counts(adata: AnnData, key: str, panel: str | None, fdr: float | None) -> p
 def _draw(ax: Axes, bars: pd.DataFrame, places: np.ndarray, *, upright: bool) -> None:
     total, inside = bars["n_selected"].fillna(0).to_numpy(), bars["n_in_panel"].fillna(0).to_numpy()
     draw: Any = ax.bar if upright else ax.barh
-    draw(places, inside, 0.75, color=_canvas.BLUE)
-    outer = draw(places, total - inside, 0.75, inside, color=_canvas.ORANGE)
+    draw(places, inside, 0.75, color=canvas.BLUE)
+    outer = draw(places, total - inside, 0.75, inside, color=canvas.ORANGE)
     totals = [f"{n:.0f}" if fitted else "n/a" for n, fitted in zip(total, bars["skipped"] == "", strict=True)]
-    ax.bar_label(outer, totals, fontsize=_canvas.FONT - 2, padding=2)
+    ax.bar_label(outer, totals, fontsize=canvas.FONT - 2, padding=2)
     counts = (0, max(total.max(), 1) * 1.1)
     if upright:
         ax.set(ylim=counts, xlim=(-0.9, places[-1] + 0.9))
@@ -110,5 +111,5 @@ def _draw(ax: Axes, bars: pd.DataFrame, places: np.ndarray, *, upright: bool) ->
 def _name_groups(ax: Axes, centres: np.ndarray, names: list[str], margin: float, *, upright: bool) -> None:
     """Put each contrast's name beyond the names of its methods."""
     outer = ax.secondary_xaxis("bottom") if upright else ax.secondary_yaxis("left")
-    outer.set_ticks(centres, [_canvas.plain(name) for name in names], fontweight="bold")
-    outer.tick_params(length=0, pad=72 * margin + 12, labelsize=_canvas.FONT)
+    outer.set_ticks(centres, [canvas.plain(name) for name in names], fontweight="bold")
+    outer.tick_params(length=0, pad=72 * margin + 12, labelsize=canvas.FONT)

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import _stored, get
-from . import _canvas, _data
+from .. import _results, get
+from .._utils import canvas
+from . import _lookup
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -44,7 +45,7 @@ def heatmap(
     names = contrasts["contrast"].tolist()
     chosen = table[table["selected"]]
     ranked = chosen.iloc[np.argsort(chosen.groupby("contrast").cumcount().to_numpy(), kind="stable")]
-    features, cut = _data.top(ranked.drop_duplicates("var_index"), n_top)
+    features, cut = _lookup.top(ranked.drop_duplicates("var_index"), n_top)
     chosen = chosen[chosen["var_index"].isin(features["var_index"])]
     features = chosen.sort_values("coef", key=abs, ascending=False, kind="stable").drop_duplicates(
         "var_index"
@@ -56,18 +57,18 @@ def heatmap(
         return wide.reindex(index=names, columns=features["var_index"]).to_numpy(float)
 
     ax = _frame(ax, names, features, np.isnan(cells(table, "qvalue")))
-    _canvas.caption(ax, f"Selected at FDR {contrasts['fdr'].iloc[0]:g}{cut}", x=ax.get_xlabel())
+    canvas.caption(ax, f"Selected at FDR {contrasts['fdr'].iloc[0]:g}{cut}", x=ax.get_xlabel())
     if features.empty:
-        _canvas.notice(ax, _data.why_empty(contrasts))
+        canvas.notice(ax, _lookup.why_empty(contrasts))
         return ax
     coef = cells(chosen, "coef")
     limit = np.abs(chosen["coef"]).max() or 1
     mesh = _fill(ax, coef, cmap="RdBu_r", vmin=-limit, vmax=limit)
-    width, height = _canvas.inches(ax)
+    width, height = canvas.inches(ax)
     share = min(1.4 / height, 1)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1 + 0.12 / width, 1 - share, 0.1 / width, share)))
-    bar.set_label("Effect per SD", size=_canvas.FONT)
-    bar.ax.tick_params(labelsize=_canvas.FONT - 1)
+    bar.set_label("Effect per SD", size=canvas.FONT)
+    bar.ax.tick_params(labelsize=canvas.FONT - 1)
     return ax
 
 
@@ -102,49 +103,49 @@ def comparison(
     """
     from matplotlib.colors import ListedColormap
 
-    keys = _stored.as_keys(adata, key)
+    keys = _results.as_keys(adata, key)
     contrasts = pd.concat([get.contrasts(adata, each, fdr=fdr) for each in keys])
-    contrast = _data.choose_contrast(contrasts, contrast)
-    panel = _data.choose_panel(adata, keys, panel)
+    contrast = _lookup.choose_contrast(contrasts, contrast)
+    panel = _lookup.choose_panel(adata, keys, panel)
     table = get.comparison(adata, keys, fdr=fdr)
     table = table[table["contrast"] == contrast]
-    methods = _data.method_labels(adata, keys, fdr)
+    methods = _lookup.method_labels(adata, keys, fdr)
     names = [f"{name}: {table[each].sum()}" for name, each in zip(methods, keys, strict=True)]
-    table, cut = _data.top(table, n_top)
+    table, cut = _lookup.top(table, n_top)
     votes = table[keys].to_numpy(float, na_value=np.nan).T
 
     ax = _frame(ax, names, table, np.isnan(votes))
     level = f" at FDR {contrasts['fdr'].iloc[0]:g}" if contrasts["fdr"].nunique() == 1 else ""
-    _canvas.caption(ax, f"{contrast}\nWhat each method selects{level}{cut}", x=ax.get_xlabel())
+    canvas.caption(ax, f"{contrast}\nWhat each method selects{level}{cut}", x=ax.get_xlabel())
     if table.empty:
-        _canvas.notice(ax, _data.why_empty(contrasts[contrasts["contrast"] == contrast]))
+        canvas.notice(ax, _lookup.why_empty(contrasts[contrasts["contrast"] == contrast]))
         return ax
     outside = ~table[panel].to_numpy() if panel else 0
-    colours = ListedColormap([_canvas.BLUE, _canvas.ORANGE])
+    colours = ListedColormap([canvas.BLUE, canvas.ORANGE])
     _fill(ax, np.where(votes == 1, outside, np.nan), cmap=colours, vmin=0, vmax=1)
     if panel:
-        _canvas.legend(ax, _data.panel_legend(panel))
+        canvas.legend(ax, _lookup.panel_legend(panel))
     return ax
 
 
 def _frame(ax: Axes | None, names: list[str], features: pd.DataFrame, untested: np.ndarray) -> Axes:
     """An empty grid of rows by features, with a cross on each untested cell."""
-    rows, columns = [_canvas.wrapped(name, 60) for name in names], _data.labels(features)
+    rows, columns = [canvas.wrapped(name, 60) for name in names], _lookup.labels(features)
     lines = max(row.count("\n") for row in rows)
-    width = max(len(columns) * _canvas.LINE, 3.2) + _canvas.extent(rows) + 1.5
-    ax = _canvas.axes(ax, width, max(len(rows) * (0.22 + 0.12 * lines), 0.7) + _canvas.extent(columns) + 0.9)
+    width = max(len(columns) * canvas.LINE, 3.2) + canvas.extent(rows) + 1.5
+    ax = canvas.axes(ax, width, max(len(rows) * (0.22 + 0.12 * lines), 0.7) + canvas.extent(columns) + 0.9)
     ax.set(xlim=(-0.5, max(len(columns), 1) - 0.5), ylim=(len(rows) - 0.5, -0.5))
-    ax.spines[:].set(visible=True, color=_canvas.GREY, linewidth=0.5)
-    _canvas.name_ticks(ax.xaxis, columns, rotation=90)
-    _canvas.name_ticks(ax.yaxis, rows)
+    ax.spines[:].set(visible=True, color=canvas.GREY, linewidth=0.5)
+    canvas.name_ticks(ax.xaxis, columns, rotation=90)
+    canvas.name_ticks(ax.yaxis, rows)
     ax.tick_params(length=0)
     if columns:
         ax.vlines(
-            np.arange(1, len(columns)) - 0.5, *ax.get_ylim(), colors=_canvas.PALE, linewidth=0.5, zorder=0
+            np.arange(1, len(columns)) - 0.5, *ax.get_ylim(), colors=canvas.PALE, linewidth=0.5, zorder=0
         )
-        ax.hlines(np.arange(1, len(rows)) - 0.5, *ax.get_xlim(), colors=_canvas.PALE, linewidth=0.5, zorder=0)
+        ax.hlines(np.arange(1, len(rows)) - 0.5, *ax.get_xlim(), colors=canvas.PALE, linewidth=0.5, zorder=0)
     y, x = np.nonzero(untested)
-    ax.scatter(x, y, 12, _canvas.GREY, marker="x", linewidths=0.6)
+    ax.scatter(x, y, 12, canvas.GREY, marker="x", linewidths=0.6)
     ax.set_xlabel("× not tested" if untested.any() else "")
     return ax
 
@@ -152,4 +153,4 @@ def _frame(ax: Axes | None, names: list[str], features: pd.DataFrame, untested: 
 def _fill(ax: Axes, values: np.ndarray, **style: Any) -> Any:
     """Colour the cells that are not NaN. The outline keeps an effect near 0 visible."""
     y, x = (np.arange(size + 1) - 0.5 for size in values.shape)
-    return ax.pcolor(x, y, np.ma.masked_invalid(values), edgecolors=_canvas.INK, linewidth=0.5, **style)
+    return ax.pcolor(x, y, np.ma.masked_invalid(values), edgecolors=canvas.INK, linewidth=0.5, **style)

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .. import _result, get
+from .. import _results, get
+from .._utils import canvas
 from ..get._afsr import panel_scorers
-from . import _canvas, _data
+from . import _lookup
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -43,44 +44,44 @@ def levels(
     ax
         Where to draw. By default, a new figure.
     """
-    data = _data.load(adata, key, contrast, None)
-    panel = _data.choose_panel(adata, [key], panel)
-    end = _result.check_level(max_fdr)
+    data = _lookup.load(adata, key, contrast, None)
+    panel = _lookup.choose_panel(adata, [key], panel)
+    end = _results.check_level(max_fdr)
     qvalue = np.full(adata.n_vars, np.nan)
     qvalue[data.table["var_index"]] = data.table["qvalue"]
     steps = np.unique([0, end, *qvalue[qvalue <= end]])
     selections = [qvalue <= step for step in steps]
-    scorer = panel_scorers(adata, key, _result.read(adata, key))[panel] if panel else None
+    scorer = panel_scorers(adata, key, _results.read(adata, key))[panel] if panel else None
     counts = np.array([scorer.count(chosen) if scorer else (chosen.sum(), 0) for chosen in selections])
 
-    ax = _canvas.axes(ax, 6 if scorer else 5.2, 3)
+    ax = canvas.axes(ax, 6 if scorer else 5.2, 3)
     entries: dict[str, Any] = {
-        "Selected": ax.step(steps, counts[:, 0], _canvas.INK, where="post", linewidth=2)[0]
+        "Selected": ax.step(steps, counts[:, 0], canvas.INK, where="post", linewidth=2)[0]
     }
     if scorer:
-        entries[f"In {panel}"] = ax.step(steps, counts[:, 1], _canvas.SKY, where="post", linewidth=1.2)[0]
+        entries[f"In {panel}"] = ax.step(steps, counts[:, 1], canvas.SKY, where="post", linewidth=1.2)[0]
         right: Any = ax.twinx()
         for name, score, colour, dashes in [
-            ("AFSR", scorer.afsr, _canvas.VERMILION, "--"),
-            ("AFSR⁺", scorer.afsr_plus, _canvas.ORANGE, ":"),
+            ("AFSR", scorer.afsr, canvas.VERMILION, "--"),
+            ("AFSR⁺", scorer.afsr_plus, canvas.ORANGE, ":"),
         ][: 1 + bool(scorer.extension)]:
             ratios = [score(chosen) for chosen in selections]
             entries[name] = right.step(steps, ratios, color=colour, linestyle=dashes, where="post")[0]
         right.set_ylim(-0.02, 1.05)
-        right.set_ylabel("AFSR", size=_canvas.FONT, color=_canvas.VERMILION)
-        right.tick_params(labelsize=_canvas.FONT, length=3, colors=_canvas.VERMILION)
+        right.set_ylabel("AFSR", size=canvas.FONT, color=canvas.VERMILION)
+        right.tick_params(labelsize=canvas.FONT, length=3, colors=canvas.VERMILION)
         right.spines["top"].set_visible(False)
         right.grid(False)
-    entries["Level of the fit"] = ax.axvline(data.about["fdr"], color=_canvas.GREY, linewidth=0.6)
+    entries["Level of the fit"] = ax.axvline(data.about["fdr"], color=canvas.GREY, linewidth=0.6)
     most = max(counts.max(), 1)
     ax.set(xlim=(0, end), ylim=(-0.02 * most, 1.05 * most))
-    _canvas.whole_ticks(ax.yaxis)
+    canvas.whole_ticks(ax.yaxis)
     what = f"{scorer.unit}s" if scorer and scorer.unit != "name" else "features"
     title = f"{data.about['contrast']}\n{get.info(adata, key)['name']}"
-    _canvas.caption(ax, title, x="FDR level", y=f"Selected {what}")
-    _canvas.legend(ax, entries, gap=0.6 if scorer else 0.1)
+    canvas.caption(ax, title, x="FDR level", y=f"Selected {what}")
+    canvas.legend(ax, entries, gap=0.6 if scorer else 0.1)
     if not counts.any():
-        _canvas.notice(ax, _data.why_empty(data.about))
+        canvas.notice(ax, _lookup.why_empty(data.about))
     return ax
 
 
@@ -101,13 +102,13 @@ def audit(adata: AnnData, contrast: str | None = None, *, key: str = "bgm", ax: 
         Where to draw. By default, a new figure.
     """
     table = get.audit(adata, key)
-    contrast = _data.choose_contrast(table, contrast)
+    contrast = _lookup.choose_contrast(table, contrast)
     table = table[table["contrast"] == contrast].sort_values("level")
-    ax = _canvas.axes(ax, 5, 3)
+    ax = canvas.axes(ax, 5, 3)
     entries: dict[str, Any] = {}
     for name, column, colour, marker in [
-        ("Power", "power", _canvas.BLUE, "s"),
-        ("FDR", "fdr", _canvas.VERMILION, "o"),
+        ("Power", "power", canvas.BLUE, "s"),
+        ("FDR", "fdr", canvas.VERMILION, "o"),
     ]:
         if table[column].notna().any():
             style: dict[str, Any] = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1}
@@ -115,11 +116,11 @@ def audit(adata: AnnData, contrast: str | None = None, *, key: str = "bgm", ax: 
                 table["level"], table[column], 2 * table[f"{column}_se"], capsize=2, **style
             )
     end = min(1.1 * table["level"].max(), 1)
-    entries["FDR = level"] = ax.plot([0, end], [0, end], color=_canvas.GREY, linewidth=1, linestyle=":")[0]
+    entries["FDR = level"] = ax.plot([0, end], [0, end], color=canvas.GREY, linewidth=1, linestyle=":")[0]
     ax.set(xlim=(0, end), ylim=(-0.03, 1.03))
     ax.locator_params(axis="x", nbins=5)
     planted, runs = table["n_planted"].iloc[0], table["n_runs"].iloc[0]
     title = f"{contrast}\n{planted:g} planted effects, {runs:g} runs"
-    _canvas.caption(ax, title, x="FDR level", y="Measured (± 2 standard errors)")
-    _canvas.legend(ax, entries)
+    canvas.caption(ax, title, x="FDR level", y="Measured (± 2 standard errors)")
+    canvas.legend(ax, entries)
     return ax

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 import pandas as pd
 
-from .. import _matrix
-from .._messages import inform, listing, warn
-from .._views import detach
-from ..io._hiv_columns import drug_named
+from .. import _data
+from .._data import detach
+from .._utils import inform, listing, warn
+from ..io.hiv import drug_named
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -63,7 +63,7 @@ def recipe_hiv(adata: AnnData) -> None:
         )
 
     rows = np.flatnonzero(~adata.obs["irregular"].to_numpy(dtype=bool))
-    seen = np.asarray((_matrix.load(adata, layer=None, columns=None, rows=rows) != 0).sum(axis=0)).ravel()
+    seen = np.asarray((_data.load(adata, layer=None, columns=None, rows=rows) != 0).sum(axis=0)).ravel()
     columns = np.flatnonzero(seen >= _MIN_ISOLATES)
     if not len(columns):
         raise ValueError(

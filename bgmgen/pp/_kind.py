@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._chunks import in_memory, take
-from .._messages import inform, warn
+from .._data import in_memory, take
+from .._utils import inform, warn
 from ._multiples import BASES, LARGEST_LOG, Traces, find_traces
 from ._scaled import is_scaled
 from ._summary import Summary

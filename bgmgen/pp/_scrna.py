@@ -9,10 +9,9 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from scipy import sparse
 
-from .. import _fingerprint, _matrix
-from .._chunks import Matrix, in_memory, plain, stored
-from .._messages import inform, warn
-from .._views import detach
+from .. import _data
+from .._data import Matrix, detach, in_memory, plain, stored
+from .._utils import inform, warn
 from ._kind import is_logged
 from ._summary import gene_variances, summarize
 
@@ -68,7 +67,7 @@ def recipe_scrna(
     """
     _check(adata, n_top_genes, min_fraction)
     detach(adata)
-    source = _matrix.source_of(adata)
+    source = _data.source_of(adata)
     summary = summarize(source, adata.var_names)
     eligible = np.flatnonzero(summary.detected >= min_fraction)
     if not len(eligible):
@@ -76,7 +75,7 @@ def recipe_scrna(
             f"No gene is detected in {min_fraction:.0%} of the cells; the most is "
             f"{summary.detected.max():.1%}. Lower min_fraction, or filter out empty droplets first."
         )
-    earlier = adata.uns.get(_matrix.RECIPE, {})
+    earlier = adata.uns.get(_data.RECIPE, {})
     record: dict[str, Any] = {"min_fraction": float(min_fraction), "normalize": bool(normalize)}
     if n_top_genes is not None:
         record["n_top_genes"] = int(n_top_genes)
@@ -102,7 +101,7 @@ def recipe_scrna(
             variance = gene_variances(logged)
         else:
             factors = np.where(summary.totals > 0, summary.totals / target, 1.0)
-            recorder = _fingerprint.Recorder(adata.var_names, summary.detected, adata.n_obs)
+            recorder = _data.Recorder(adata.var_names, summary.detected, adata.n_obs)
             variance = gene_variances(source, factors, recorder.see)
             done += " X keeps its counts: this is applied whenever bgmgen reads it."
 
@@ -113,15 +112,15 @@ def recipe_scrna(
         done += f" The counts are in layers[{_keep_counts(adata, source)!r}]."
         adata.X = logged
         adata.uns["log1p"] = {"base": None}
-    _fingerprint.forget(adata)
+    _data.forget(adata)
     if recorder is not None:
-        adata.obs[_matrix.PENDING] = factors
+        adata.obs[_data.PENDING] = factors
         recorder.write(adata)
-    elif _matrix.PENDING in adata.obs:
-        cast("DataFrame", adata.obs).pop(_matrix.PENDING)
-    adata.var[_matrix.MARKED] = marked
+    elif _data.PENDING in adata.obs:
+        cast("DataFrame", adata.obs).pop(_data.PENDING)
+    adata.var[_data.MARKED] = marked
     adata.var["bgm_detected"], adata.var["bgm_variance"] = summary.detected, variance
-    adata.uns[_matrix.RECIPE] = {**record, "deferred": factors is not None}
+    adata.uns[_data.RECIPE] = {**record, "deferred": factors is not None}
     inform(
         f"{done} Marked {marked.sum():,} genes to test, by variance, of the {len(eligible):,} "
         f"detected in at least {100 * min_fraction:g}% of cells."
@@ -154,9 +153,9 @@ def _target_sum(totals: np.ndarray) -> float:
 
 
 def _log_normalize(counts: Any, target: float) -> Matrix:
-    dtype = _matrix.float_type(counts.dtype)
+    dtype = _data.float_type(counts.dtype)
     size = counts.nnz * (3 * dtype.itemsize + 4) if sparse.issparse(counts) else counts.size * dtype.itemsize
-    _matrix.require_memory(
+    _data.require_memory(
         size,
         "Normalising a copy of the counts",
         "Leave them on disk: anndata.read_h5ad(path, backed='r') works with recipe_scrna and tl.bgm.",

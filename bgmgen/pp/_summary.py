@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._chunks import Chunk, Matrix, chunks, stored
-from .._matrix import log_normalized
+from .._data import Chunk, Matrix, chunks, log_normalized, stored
 
 _SAMPLE_VALUES = 2**21
 _SAMPLE_CELLS = (30, 1000)

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import _panels, get, tl
-from .._files import PathLike, atomic_path, write_table
-from .._messages import inform
-from .._saving import write_h5ad
+from .._results import write_h5ad
+from .._utils import PathLike, atomic_path, inform, write_table
 from ..tl._annotate import find_members
 from ._repetitions import METHODS
 

@@ -11,11 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _panels, datasets, get, pl, pp
-from .._files import PathLike
-from .._messages import inform, listing, not_found
-from .._options import check_choice, seed_of
-from .._result import check_level
-from .._saving import check_folder
+from .._results import check_folder, check_level
+from .._utils import PathLike, check_choice, inform, listing, not_found, seed_of
 from . import _case_study
 from ._case_study import CaseStudy
 from ._repetitions import choose

@@ -13,16 +13,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from .. import __version__, datasets, tl
-from .._files import atomic_path
-from .._messages import listing
-from .._options import check_choice
-from ..tl._methods import stored_method
+from .._utils import atomic_path, check_choice, listing
+from ..tl.pipeline import stored_method
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from .._options import Method
-    from ..engine._runner import Runner
+    from .._utils import Method, Runner
 
 LEVEL = 0.1
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -101,8 +98,8 @@ class Repetition:
 
 def run(store: Path | None, repetition: Repetition, runner: Runner) -> Outcome:
     """Simulate, select and keep the outcome. This runs on a thread or on a remote worker."""
-    from ..engine._prepare import prepare
-    from ..engine._problem import Problem
+    from ..engine.design import prepare
+    from ..engine.solver import Problem
 
     adata, seed = repetition.data()
     method, logistic = engine_function(repetition.method), repetition.setting.family == "logistic"

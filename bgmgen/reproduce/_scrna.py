@@ -12,10 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _panels, datasets, get, io, pl, pp
-from .._files import PathLike
-from .._messages import inform, listing
-from .._options import seed_of
-from .._saving import check_folder
+from .._results import check_folder
+from .._utils import PathLike, inform, listing, seed_of
 from . import _case_study
 from ._case_study import CaseStudy
 from ._repetitions import choose

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._messages import listing
-from ..pl import _canvas
+from .._utils import canvas, listing
 from ._repetitions import LEVEL, METHODS
 
 if TYPE_CHECKING:
@@ -17,12 +16,12 @@ if TYPE_CHECKING:
 _AXES = {"delta": ("Signal amplitude δ", "ρ", "rho"), "rho": ("Correlation factor ρ", "δ", "delta")}
 # Okabe and Ito's palette, with a marker each for print in grey.
 _STYLES = {
-    "bgm": (_canvas.VERMILION, "o"),
-    "calibrated": (_canvas.ORANGE, "D"),
-    "knockoffs": (_canvas.INK, "x"),
+    "bgm": (canvas.VERMILION, "o"),
+    "calibrated": (canvas.ORANGE, "D"),
+    "knockoffs": (canvas.INK, "x"),
     "gm": ("#009E73", "s"),
-    "ds": (_canvas.SKY, "v"),
-    "mds": (_canvas.BLUE, "^"),
+    "ds": (canvas.SKY, "v"),
+    "mds": (canvas.BLUE, "^"),
 }
 _COLUMNS = "figure family n_obs n_vars n_true rho delta method repetitions fdr fdr_se power power_se"
 
@@ -53,7 +52,7 @@ def _draw(table: pd.DataFrame, varied: str) -> Figure:
     shown = {key: rows for key in METHODS if len(rows := table[table["method"] == METHODS[key][0]])}
     entries: dict[str, Any] = {}
     for ax, column, title in ((left, "fdr", "False discovery rate"), (right, "power", "Power")):
-        _canvas.axes(ax, 0, 0)
+        canvas.axes(ax, 0, 0)
         for place, (key, rows) in enumerate(shown.items()):
             # Side by side, so that one method's bars do not hide another's.
             x = rows[varied] + 0.016 * np.ptp(ticks) * (place - (len(shown) - 1) / 2)
@@ -62,16 +61,16 @@ def _draw(table: pd.DataFrame, varied: str) -> Figure:
             name = f"{METHODS[key][0]} ({rows['repetitions'].min()})"
             entries[name] = ax.errorbar(x, rows[column], 2 * rows[f"{column}_se"], elinewidth=0.7, **style)
         ax.set_xticks(ticks)
-        _canvas.caption(ax, "", x=label, y=f"{title} (± 2 standard errors)")
-    entries[f"Level {LEVEL}"] = left.axhline(LEVEL, color=_canvas.GREY, linewidth=1, linestyle=":", zorder=0)
+        canvas.caption(ax, "", x=label, y=f"{title} (± 2 standard errors)")
+    entries[f"Level {LEVEL}"] = left.axhline(LEVEL, color=canvas.GREY, linewidth=1, linestyle=":", zorder=0)
     left.set_ylim(-0.005, max(left.get_ylim()[1], 2 * LEVEL))
     right.set_ylim(np.clip(right.get_ylim()[0], -0.01, 0.8), 1.01)
-    _canvas.legend(right, entries)
-    right.get_legend().set_title("Method (repetitions)", prop={"size": _canvas.FONT})  # type: ignore[union-attr]
+    canvas.legend(right, entries)
+    right.get_legend().set_title("Method (repetitions)", prop={"size": canvas.FONT})  # type: ignore[union-attr]
     first = table.iloc[0]
     figure.suptitle(
         f"{first['family'].capitalize()} model: {first['n_obs']:,} rows, {first['n_vars']:,} features, "
         f"{first['n_true']} with an effect, {symbol} = {first[fixed]:g}",
-        fontsize=_canvas.FONT + 1,
+        fontsize=canvas.FONT + 1,
     )
     return figure

@@ -10,10 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._files import PathLike, atomic_path, write_table
-from .._messages import inform, listing, warn
-from .._options import check_count, seed_of, thread_count
-from .._parallel import run_all
+from .._utils import (
+    PathLike,
+    atomic_path,
+    check_count,
+    inform,
+    listing,
+    run_all,
+    seed_of,
+    thread_count,
+    warn,
+    write_table,
+)
 from ._repetitions import METHODS, Outcome, Repetition, Setting, choose, run
 from ._simulation_figures import simulation_figures
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
-from .. import _panels, _result
-from .._messages import inform, listing, not_found, warn
-from .._stored import COLUMNS, as_keys
+from .. import _panels, _results
+from .._results import COLUMNS, as_keys
+from .._utils import inform, listing, not_found, warn
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -59,13 +59,13 @@ def annotate(
     ValueError
         If no member matches, or an HIV panel belongs to another gene than the data.
     """
-    results = {each: _result.read(adata, each) for each in as_keys(adata, key)}
+    results = {each: _results.read(adata, each) for each in as_keys(adata, key)}
     unit, panels = find_members(
         adata, _panels.as_table(panel, name), match=match, var_column=var_column, aliases=aliases
     )
     _describe(panels, unit)
     for each, result in results.items():
-        _result.write_tables(adata, each, _tables(result, panels, unit))
+        _results.write_tables(adata, each, _tables(result, panels, unit))
 
 
 def find_members(
@@ -203,7 +203,7 @@ def _describe(panels: Mapping[str, _panels.Matches], unit: str) -> None:
 
 
 def _tables(
-    result: _result.Result, panels: Mapping[str, _panels.Matches], unit: str
+    result: _results.Result, panels: Mapping[str, _panels.Matches], unit: str
 ) -> dict[str, pd.DataFrame]:
     """A row per member and matched feature (its id, or -1 for none), after the panels stored before."""
     rows = [

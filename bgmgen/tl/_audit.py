@@ -8,19 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import __version__, _result
-from .._messages import inform, warn
-from .._options import Method, check_count, is_guarded, seed_of
-from .._parallel import run_all
-from ._analysis import WITHOUT_SAMPLES
-from ._contrasts import Contrast, Data, Request, plan
-from ._methods import stored_method
-from ._provenance import changed
+from .. import __version__, _results
+from .._utils import Method, check_count, inform, is_guarded, run_all, seed_of, warn
+from .pipeline import WITHOUT_SAMPLES, Contrast, Data, Request, changed, plan, stored_method
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from ..engine._runner import Runner
+    from .._utils import Runner
 
 _LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3)
 _ENOUGH_SAMPLES = 6  # Then only one run in 32 changes the sign of every sample alike.
@@ -70,7 +65,7 @@ def audit(
     None. The table is stored with the result, in ``uns[key]``: read it with `bgmgen.get.audit` and draw it with
     `bgmgen.pl.audit`. The report shows it too.
     """
-    result, seed = _result.read(adata, key), seed_of(rng)
+    result, seed = _results.read(adata, key), seed_of(rng)
     n_runs = check_count("n_runs", n_runs, 2, 10_000)
     method, fdr = stored_method(result.method, result.params), result.params["fdr"]
     version = result.versions["bgmgen"]
@@ -117,7 +112,7 @@ def audit(
             "effect that was not planted counts as false. The audit's FDR is then rough, and can be far too high."
         )
         warn(limits[-1])
-    _result.write_tables(adata, key, {"audit": table, "audit_limits": pd.DataFrame({"limit": limits})})
+    _results.write_tables(adata, key, {"audit": table, "audit_limits": pd.DataFrame({"limit": limits})})
     for row in table[table["level"] == fdr].to_dict("records"):
         power = "" if np.isnan(row["power"]) else f" and the power {row['power']:.2f}"
         inform(
@@ -137,9 +132,9 @@ def _changed(key: str, cause: str) -> ValueError:
 def _plan(
     shared: tuple[Data, int, int, str], item: tuple[Contrast, dict[Any, Any], np.ndarray], runner: Runner
 ) -> Any:
-    from ..engine._adjusted import adjusted
-    from ..engine._planting import plan_planting
-    from ._fit import Unfittable, build
+    from ..engine.calibrated import plan_planting
+    from ..engine.design import adjusted
+    from .pipeline import Unfittable, build
 
     (data, seed, n_runs, key), (contrast, stored, selected) = shared, item
     try:
@@ -157,9 +152,9 @@ def _run(
     item: tuple[int, int],
     runner: Runner,
 ) -> pd.DataFrame:
-    from ..engine._adjusted import adjusted
-    from ..engine._planting import plant
-    from ._fit import build
+    from ..engine.calibrated import plant
+    from ..engine.design import adjusted
+    from .pipeline import build
 
     (data, seed, method, plantings, levels), (number, run) = shared, item
     contrast, planting = plantings[number]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from ._methods import run
+from .pipeline import run
 
 if TYPE_CHECKING:
     from anndata import AnnData

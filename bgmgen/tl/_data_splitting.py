@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._options import MIN_CLASS, MIN_ROWS
-from ._contrasts import Contrast, Plan
-from ._methods import run
+from .._utils import MIN_CLASS, MIN_ROWS
+from .pipeline import Contrast, Plan, run
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._messages import listing
-from ._contrasts import Plan
-from ._methods import run
+from .._utils import listing
+from .pipeline import Plan, run
 
 if TYPE_CHECKING:
     from anndata import AnnData

@@ -10,7 +10,7 @@ import pytest
 from anndata import AnnData
 
 import bgmgen as bg
-from bgmgen import _messages
+from bgmgen._utils import _messages
 from bgmgen.cli import main
 
 

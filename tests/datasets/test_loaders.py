@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen._symbols import ALIASES
+from bgmgen._panels._symbols import ALIASES
 
 GSE = "GSE141834_scRNAseq_rawCounts.txt.gz"
 HOURS = np.repeat([0, 1, 2, 4, 8, 18], 400)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from bgmgen.engine._adjusted import adjusted
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._problem import Problem
+from bgmgen.engine.design._adjusted import adjusted
+from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.solver._problem import Problem
 
 
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csr_matrix])

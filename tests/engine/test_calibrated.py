@@ -5,15 +5,15 @@ import pytest
 from scipy import sparse, stats
 
 import bgmgen as bg
-from bgmgen.engine import _samples
-from bgmgen.engine._calibrated import calibrated_rule, robust_fit, step_up
-from bgmgen.engine._gibbs import sweep
-from bgmgen.engine._lasso import Lasso
-from bgmgen.engine._planting import plan_planting, plant
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._problem import Problem
-from bgmgen.engine._runner import Runner
-from bgmgen.engine._worlds import draw_worlds
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.calibrated import _samples
+from bgmgen.engine.calibrated._planting import plan_planting, plant
+from bgmgen.engine.calibrated._rule import calibrated_rule, robust_fit, step_up
+from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.posterior._gibbs import sweep
+from bgmgen.engine.posterior._worlds import draw_worlds
+from bgmgen.engine.solver._lasso import Lasso
+from bgmgen.engine.solver._problem import Problem
 
 
 def test_step_up_is_benjamini_hochberg():

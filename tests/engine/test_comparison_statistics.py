@@ -8,12 +8,12 @@ from scipy.optimize import minimize
 from scipy.special import expit
 from sklearn.linear_model import Lasso
 
-from bgmgen.engine import _gaussian_mirror, _knockoffs, _splitting
-from bgmgen.engine._folds import assign_folds
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._problem import Problem
-from bgmgen.engine._runner import Runner
-from bgmgen.engine._symmetry import symmetric_qvalues
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.comparison import _gaussian_mirror, _knockoffs, _splitting
+from bgmgen.engine.comparison._symmetry import symmetric_qvalues
+from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.solver._folds import assign_folds
+from bgmgen.engine.solver._problem import Problem
 
 
 def make(n, p, logistic=False, covariates=None):

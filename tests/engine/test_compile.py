@@ -4,7 +4,7 @@ import sys
 import numba
 import numpy as np
 
-from bgmgen.engine import _compile
+from bgmgen.engine import compiling
 
 
 def test_importing_the_package_loads_nothing_heavy():
@@ -28,6 +28,6 @@ def test_a_kernel_runs_without_a_cache_and_its_compilation_is_announced(monkeypa
 
     double.__module__ = "bgmgen.engine.example"
     monkeypatch.setattr(numba, "njit", read_only)
-    monkeypatch.setattr(_compile._Announcer, "told", False)
-    assert _compile.kernel(double)(np.ones(1)) == 2
+    monkeypatch.setattr(compiling._Announcer, "told", False)
+    assert compiling.kernel(double)(np.ones(1)) == 2
     assert "once per install" in "".join(capsys.readouterr())

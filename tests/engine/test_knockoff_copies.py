@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import minimize
 from sklearn.covariance import LedoitWolf
 
-from bgmgen.engine import _knockoffs
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._runner import Runner
-from bgmgen.engine._symmetry import symmetric_qvalues
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.comparison import _knockoffs
+from bgmgen.engine.comparison._symmetry import symmetric_qvalues
+from bgmgen.engine.design._prepare import prepare
 
 # A chain, a near-copy, a negative link and a loner: the entries of s differ, so a transposed factor shows.
 MIXING = np.array(

@@ -7,12 +7,13 @@ from hypothesis import strategies as st
 from scipy import sparse, special
 from sklearn import linear_model
 
-from bgmgen.engine import _design, _newton
-from bgmgen.engine._cv import cross_validate
-from bgmgen.engine._folds import assign_folds
-from bgmgen.engine._lasso import PATH_STEP, Lasso
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._runner import Runner
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.design import _design
+from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.solver import _newton
+from bgmgen.engine.solver._cv import cross_validate
+from bgmgen.engine.solver._folds import assign_folds
+from bgmgen.engine.solver._lasso import PATH_STEP, Lasso
 
 
 def make(seed, n, p, logistic, strength=1.0, density=1.0):

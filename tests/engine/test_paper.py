@@ -10,13 +10,13 @@ from scipy import stats
 from sklearn import linear_model
 
 import bgmgen as bg
-from bgmgen.engine import _mirrors, _working_set
-from bgmgen.engine._lasso import Lasso
-from bgmgen.engine._paper import importance, least_squares, paper_rule
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._problem import Problem
-from bgmgen.engine._runner import Runner
-from bgmgen.engine._threshold import vote
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.bgm import _mirrors, _working_set
+from bgmgen.engine.bgm._algorithm import importance, least_squares, paper_rule
+from bgmgen.engine.bgm._threshold import vote
+from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.solver._lasso import Lasso
+from bgmgen.engine.solver._problem import Problem
 
 
 def lasso(x, y, logistic, penalty):

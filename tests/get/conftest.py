@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 
-from bgmgen import _result
+from bgmgen._results import _format
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def stored():
         tested = ~np.isnan(qvalue)
         rank = np.where(tested, np.arange(adata.n_vars)[:, None], np.nan)
         contrasts = pd.DataFrame({"contrast": list(qvalues), "n_tested": tested.sum(axis=0), "summary": ""})
-        result = _result.Result(
+        result = _format.Result(
             method=method,
             params={"fdr": 0.1, **params},
             qvalue=qvalue,
@@ -34,7 +34,7 @@ def stored():
                 "correlated": pd.DataFrame(pairs, columns=["contrast", "feature", "other", "correlation"]),
             },
         )
-        _result.write(adata, key, result)
+        _format.write(adata, key, result)
         return adata
 
     return store

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import bgmgen as bg
-from bgmgen.io._hiv_genes import CONSENSUS
+from bgmgen.io.hiv._genes import CONSENSUS
 
 TABLE = """\
 SeqID	PtID	MedlineID	RefID	AZT	3TC	TDF	P67	P69	P103	P184

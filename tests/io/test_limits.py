@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 import bgmgen as bg
-from bgmgen.io import _limits
+from bgmgen.io.tables import limits
 
 UNDER_A_CAP = """
 import resource, sys
@@ -68,6 +68,6 @@ def test_refusals_under_a_cap_on_memory(write, tmp_path):
     ("limit", "text"), [("ROWS", "A\n" * 30), ("EMPTY_ROWS", "A" + "\n" * 30), ("PANEL_MEMBERS", "A," * 30)]
 )
 def test_limits_on_rows_and_members(write, monkeypatch, limit, text):
-    monkeypatch.setattr(_limits, limit, 20)
+    monkeypatch.setattr(limits, limit, 20)
     with pytest.raises(MemoryError, match="of 20 "):
         bg.io.read_panel(write(text))

@@ -13,7 +13,7 @@ import scipy.io
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen.io import _matrix_market
+from bgmgen.io.counts import _matrix_market
 
 TABLE = b"gene,s1,s2\nACTB,1,2\nGAPDH,3,4\n"
 

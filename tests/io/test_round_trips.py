@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import bgmgen as bg
-from bgmgen.io._hiv_genes import CONSENSUS
+from bgmgen.io.hiv._genes import CONSENSUS
 
 NAMES = st.from_regex(r"[QWq][qw0-9äéµ ,;\"'.=<-]{0,6}[qw0-9]", fullmatch=True)
 VALUES = st.one_of(st.just(0.0), st.integers(0, 10**9).map(float), st.floats(-1e9, 1e9))

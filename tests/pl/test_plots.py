@@ -8,7 +8,7 @@ from anndata import AnnData
 from matplotlib import pyplot as plt
 
 import bgmgen as bg
-from bgmgen import _result
+from bgmgen._results import _format
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLOTS = ["discoveries", "statistics", "effects", "levels", "positions", "heatmap", "comparison", "audit"]
@@ -33,7 +33,7 @@ def store(adata, n_selected, key="bgm", method="bgm"):
     contrasts = contrasts.assign(response=DRUG, family="linear", n_tested=0, threshold=1e-5, summary="")
     audit = pd.DataFrame({"level": [0.1, 0.2], "fdr": [0.04, 0.3], "power": [0.5, 0.7]})
     audit = audit.assign(contrast=DRUG, fdr_se=0.01, power_se=0.05, n_planted=9, n_runs=20)
-    result = _result.Result(
+    result = _format.Result(
         method,
         {"fdr": 0.1},
         qvalue=qvalue,
@@ -45,7 +45,7 @@ def store(adata, n_selected, key="bgm", method="bgm"):
         id=rank,
         tables={"contrasts": contrasts, "audit": audit},
     )
-    _result.write(adata, key, result)
+    _format.write(adata, key, result)
     bg.tl.annotate(adata, [1, 3, 150], key=key, name=PANEL)
     return adata
 

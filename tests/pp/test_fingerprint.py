@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen import _chunks, _matrix
+from bgmgen._data import _chunks, _matrix
 
 RNG = np.random.default_rng(0)
 COUNTS = RNG.poisson(np.outer(RNG.uniform(0.5, 2, 120), np.geomspace(0.2, 8, 50))).astype(np.int32)

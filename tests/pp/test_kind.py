@@ -7,7 +7,7 @@ import scanpy as sc
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen import _chunks
+from bgmgen._data import _chunks
 
 pytestmark = pytest.mark.filterwarnings("ignore:Some cells have zero counts", "ignore:Observation names")
 

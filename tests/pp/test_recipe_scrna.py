@@ -7,7 +7,8 @@ import zarr
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen import _chunks, _matrix, _memory
+from bgmgen._data import _chunks, _matrix
+from bgmgen._utils import _memory
 
 FORMATS = [np.asarray, sparse.csr_matrix, sparse.csc_matrix]
 

@@ -11,8 +11,8 @@ from anndata import AnnData
 from matplotlib import pyplot as plt
 
 import bgmgen as bg
-from bgmgen import _result
 from bgmgen._report._methods import methods, preparation
+from bgmgen._results import _format
 
 SCRIPT = "<script>document.title='ran'</script>"
 
@@ -36,7 +36,7 @@ def fitted():
         {"level": [0.1, 0.2], "fdr": [0.04, 0.31], "power": [0.5, 0.7], "n_selected": [4.5, 9]}
     )
     audit = audit.assign(contrast="<b>y</b>", fdr_se=0.01, power_se=0.05, n_planted=9, n_runs=20)
-    _result.write_tables(
+    _format.write_tables(
         adata, "bgm", {"audit": audit, "audit_limits": pd.DataFrame({"limit": ["A wrong model."]})}
     )
     return adata

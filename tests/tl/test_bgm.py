@@ -12,9 +12,10 @@ import pandas as pd
 import pytest
 
 import bgmgen as bg
-from bgmgen import _parallel
-from bgmgen.engine import _newton, _paper
-from bgmgen.tl import _fit
+from bgmgen._utils import _parallel
+from bgmgen.engine.bgm import _algorithm
+from bgmgen.engine.solver import _newton
+from bgmgen.tl.pipeline import _fit
 
 fit = functools.partial(bg.tl.bgm, cv_repeats=1)
 TRUE = ["g0", "g1", "g2", "g3"]
@@ -170,7 +171,7 @@ def test_an_interrupted_run_changes_nothing_and_leaves_no_thread(cells, monkeypa
             time.sleep(0.001)
         finished.append(True)
 
-    monkeypatch.setattr(_paper, "mirror_coefficients", endless)
+    monkeypatch.setattr(_algorithm, "mirror_coefficients", endless)
     with pytest.raises(KeyboardInterrupt):
         fit(cells, response, n_jobs=n_jobs)
     pd.testing.assert_frame_equal(bg.get.results(cells), before)

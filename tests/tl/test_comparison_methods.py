@@ -9,11 +9,11 @@ import pytest
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen import _result
-from bgmgen.engine._prepare import prepare
-from bgmgen.engine._problem import Problem
-from bgmgen.engine._runner import Runner
-from bgmgen.tl import _methods
+from bgmgen._results import _format
+from bgmgen._utils._runner import Runner
+from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.solver._problem import Problem
+from bgmgen.tl.pipeline import _methods
 
 METHODS = {
     "knockoffs": bg.tl.knockoffs,
@@ -36,7 +36,7 @@ def easy(family, seed=0, **options):
 
 def fit(name, adata, response="y", **options):
     METHODS[name](adata, response, key_added="fit", **{"n_jobs": 1, **options})
-    return _result.read(adata, "fit")
+    return _format.read(adata, "fit")
 
 
 def rates(name, data_sets, **options):
@@ -211,7 +211,7 @@ def test_a_saved_result_gives_its_method_back(name, family, tmp_path):
     adata = easy(family, n_obs=150)
     fit(name, adata, rng=4)
     adata.write_h5ad(tmp_path / "saved.h5ad")
-    result = _result.read(ad.read_h5ad(tmp_path / "saved.h5ad"), "fit")
+    result = _format.read(ad.read_h5ad(tmp_path / "saved.h5ad"), "fit")
     method = pickle.loads(pickle.dumps(_methods.stored_method(result.method, result.params)))
     problem, shares = Problem.of(prepare(adata.X).design, adata.obs["y"], family == "logistic", 4), []
     np.testing.assert_allclose(method(problem, Runner(report=shares.append)).qvalue, result.qvalue[:, 0])

@@ -1,0 +1,17 @@
+"""The one reader of an AnnData's matrix, in memory or on disk."""
+
+from ._chunks import Chunk, Matrix, chunks, in_memory, plain, stored, take
+from ._fingerprint import Recorder, forget
+from ._matrix import (
+    MARKED,
+    PENDING,
+    RECIPE,
+    default_mask,
+    float_type,
+    load,
+    log_normalized,
+    looks_like_counts,
+    require_memory,
+    source_of,
+)
+from ._views import detach

@@ -1,0 +1,28 @@
+"""Writing to a view of an AnnData."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING
+
+from .._utils import warn
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+def detach(adata: AnnData) -> None:
+    """Give a view data of its own, and say so: what is written to a temporary view is lost with it."""
+    from anndata import ImplicitModificationWarning
+
+    if not adata.is_view:
+        return
+    warn(
+        "This AnnData is a view, such as adata[rows], so the outcome goes to a copy of it and not to the whole "
+        "object. Unless the view has a name of its own, the outcome is lost. Keep it with part = adata[rows].copy(), "
+        "or fit the whole object with mask_obs or mask_var.",
+        ImplicitModificationWarning,
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        adata.var = adata.var.copy()

@@ -1,0 +1,28 @@
+"""Bring a result that an earlier release stored up to today's form. What is stored stays as it is."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from . import _preparation
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+    from ._format import Result
+
+
+def from_format_1(result: Result, adata: AnnData) -> None:
+    """Format 1 did not record its preparation, so the recipe's present record stands in as far as it fits."""
+    result.contrasts[["covariate_checksum", "sample_checksum"]] = np.nan
+    unmarked = (result.excluded == "not marked by recipe_scrna").any(axis=1)
+    marked = np.asarray(adata.var["bgm_candidate"]) if "bgm_candidate" in adata.var else unmarked
+    result.fitted_on = _preparation.record(
+        adata,
+        layer=result.params.get("layer"),
+        responses=result.params["response"],
+        marked=bool(unmarked.any() and (marked != unmarked).all()),
+        raw_counts=any("raw counts" in warning for warning in result.warnings),
+    ) | {"assumed": True}

@@ -1,0 +1,113 @@
+"""The calibrated rule, bgmgen's extension: rank by the lasso, and set the cut by simulation on the same design.
+
+A feature's statistic is ``(|x'r| + n w |b|) / ||r||``, with r the residual, b its coefficient and w the mean
+curvature of the loss. Off the support this is a z-score, and on it, it grows with the coefficient. The same fit
+is run in simulated worlds, whose null features show how often a statistic that large arises by chance.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._utils import Runner
+from .. import solver
+from ..posterior import Worlds, draw_worlds
+from ..solver import Choice, Lasso, Problem, Selection
+from ._samples import sample_pvalues
+
+N_WORLDS = 80
+_LEAST_NULLS = 5
+# The worlds are fitted to the same noise that they judge, which flatters the estimate a little.
+_MARGIN = 1.1
+
+
+def calibrated_rule(problem: Problem, runner: Runner, *, fdr: float, cv_repeats: int) -> Selection:
+    fit, choice = robust_fit(problem, cv_repeats, runner, 0.5)
+    return calibrate(problem, fit, choice, runner, fdr)
+
+
+def robust_fit(problem: Problem, cv_repeats: int, runner: Runner, share: float) -> tuple[Lasso, Choice]:
+    """The lasso at the penalty of least error. A linear fit then clips outlying residuals (Huber's loss)."""
+    fit, choice = problem.tune(cv_repeats, runner, share)
+    fit.walk_to(choice.least_error, 1e-4)
+    if not problem.logistic:
+        residual = fit.residuals()[0]
+        spread = residual.std()
+        clip = max(2 * 1.4826 * np.median(np.abs(residual - np.median(residual))), spread)
+        penalty = fit.penalty * np.clip(residual, -clip, clip).std() / spread
+        converged = fit.converged
+        fit = Lasso(problem.design, problem.y, False, start=fit.coef[0], clip=clip)
+        fit.solve(penalty, 1e-3)
+        fit.converged &= converged
+    return fit, choice
+
+
+def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr: float) -> Selection:
+    """Turn a fit's statistics into q-values."""
+    observed = statistics(fit)[0]
+    worlds = draw_worlds(fit, N_WORLDS, problem.stream(2), runner)
+    n_null = max(len(observed) - int((worlds.true.mean(axis=0) > 0.9).sum()), 1)
+    # Where nearly every feature matters, the worlds would hold no null statistics to compare with.
+    worlds = worlds.with_nulls(min(n_null, _LEAST_NULLS), problem.design.n_fixed)
+    runner.advance(0.1)
+    simulated, converged = _simulate(problem, fit, worlds, runner)
+    # The two kinds of simulated noise of a linear fit are judged apart, and the worse one counts.
+    kinds = [slice(None)] if problem.logistic else [slice(0, None, 2), slice(1, None, 2)]
+    chance = np.max([_tail(simulated[kind][~worlds.true[kind]], observed) for kind in kinds], axis=0)
+    if problem.samples is not None:
+        chance, n_null = np.maximum(chance, sample_pvalues(problem, fit)), len(observed)
+    qvalue = step_up(chance, _MARGIN * n_null)
+    chosen = observed[qvalue <= fdr]
+    return Selection(
+        qvalue=qvalue,
+        coef=fit.coef[0, problem.design.n_fixed :] * problem.unit,
+        statistic=observed,
+        frequency=np.full(len(observed), np.nan),
+        threshold=chosen.min() if len(chosen) and problem.samples is None else np.nan,
+        penalty=fit.penalty * abs(problem.unit),
+        cv_score=choice.score,
+        converged=converged and fit.converged and choice.converged,
+    )
+
+
+def statistics(fit: Lasso) -> np.ndarray:
+    """Problems by features."""
+    curvature = solver.curvature(fit.eta).mean(axis=1, keepdims=True) if fit.logistic else 1.0
+    scale = np.maximum(np.linalg.norm(fit.residuals(), axis=1, keepdims=True) / fit.design.n, 1e-300)
+    return ((np.abs(fit.gradient) + curvature * np.abs(fit.coef)) / scale)[:, fit.design.n_fixed :]
+
+
+def step_up(pvalue: np.ndarray, n_null: float) -> np.ndarray:
+    """Benjamini and Hochberg's q-values, for a given number of null features."""
+    order = np.argsort(pvalue, kind="stable")
+    estimate = pvalue[order] * n_null / np.arange(1, len(order) + 1)
+    qvalue = np.empty(len(order))
+    qvalue[order] = np.minimum(np.minimum.accumulate(estimate[::-1])[::-1], 1.0)
+    return qvalue
+
+
+def _tail(null: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """The share of null statistics that reach each observed one, counting that one among them."""
+    return (len(null) - np.searchsorted(np.sort(null), observed) + 1) / (len(null) + 1)
+
+
+def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> tuple[np.ndarray, bool]:
+    """The statistics in every world, and whether the fits converged."""
+    design = problem.design
+    # Linear problems share one Gram matrix, so large batches pay; logistic ones each keep a Hessian.
+    batch = 20 if not problem.logistic and design.n <= 100_000 else 5
+
+    def run(first: int) -> tuple[np.ndarray, bool]:
+        which = np.arange(first, first + batch)
+        y = worlds.responses(problem, which, problem.stream(3, first))
+        # A world's own effects, shrunk as far as the lasso shrank the real ones, are close to its solution.
+        spread = worlds.signal(design, which).std(axis=1, keepdims=True)
+        start = np.zeros((batch, design.width))
+        start[:, worlds.columns] = worlds.coef[which] * np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
+        twin = Lasso(design, y, problem.logistic, start=start, clip=fit.clip)
+        twin.solve(fit.penalty, 2e-2)
+        runner.advance(0.4 * batch / N_WORLDS)
+        return statistics(twin), twin.converged
+
+    parts = runner.map(run, range(0, N_WORLDS, batch))
+    return np.vstack([values for values, _ in parts]), all(done for _, done in parts)

@@ -1,0 +1,3 @@
+"""The spike-and-slab sampler, and the worlds that it draws."""
+
+from ._worlds import Worlds, draw_worlds, strongest

@@ -1,0 +1,106 @@
+"""Choosing what a figure shows: the contrast, the panel and the features."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import get
+from .._results import round_up
+from .._utils import canvas, inform, not_found
+
+if TYPE_CHECKING:
+    from anndata import AnnData
+
+
+@dataclass
+class Contrast:
+    """One contrast of one result."""
+
+    about: pd.Series
+    """Its row of `get.contrasts`."""
+    table: pd.DataFrame
+    """Its rows of `get.results`, for the tested features."""
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        return self.table[self.table["selected"]]
+
+    @property
+    def title(self) -> str:
+        return f"{self.about['contrast']}\n{len(self.selected)} selected at FDR {self.about['fdr']:g}"
+
+
+def load(adata: AnnData, key: str, contrast: str | None, fdr: float | None) -> Contrast:
+    contrasts = get.contrasts(adata, key, fdr=fdr)
+    about = contrasts[contrasts["contrast"] == choose_contrast(contrasts, contrast)].iloc[0]
+    table = get.results(adata, key, fdr=fdr)
+    return Contrast(about, table[(table["contrast"] == about["contrast"]) & table["qvalue"].notna()])
+
+
+def choose_contrast(contrasts: pd.DataFrame, contrast: str | None) -> str:
+    """The contrast asked for, or else the first that was fitted."""
+    if contrast is not None:
+        if contrast not in contrasts["contrast"].tolist():
+            raise not_found("contrast", contrast, contrasts["contrast"].unique())
+        return contrast
+    fitted = contrasts[contrasts["skipped"] == ""] if "skipped" in contrasts else contrasts
+    names = fitted["contrast"].unique()
+    if len(names) > 1:
+        inform(f"Showing {names[0]!r}, the first of {len(names)} contrasts. Choose with contrast=.")
+    return names[0]
+
+
+def choose_panel(adata: AnnData, keys: Sequence[str], panel: str | None) -> str | None:
+    """The panel asked for, or else the first that was annotated, if any."""
+    panels = list(dict.fromkeys(name for key in keys for name in get.info(adata, key)["panels"]))
+    if panel is not None and panel not in panels:
+        raise not_found("panel", panel, panels)
+    return panel or next(iter(panels), None)
+
+
+def colours(table: pd.DataFrame, panel: str | None) -> np.ndarray:
+    """A colour for each row: orange outside the panel, and otherwise blue."""
+    return np.where(table[panel] if panel else np.ones(len(table)), canvas.BLUE, canvas.ORANGE)
+
+
+def panel_legend(panel: str) -> dict[str, Any]:
+    return {f"In {panel}": canvas.swatch(canvas.BLUE), f"Not in {panel}": canvas.swatch(canvas.ORANGE)}
+
+
+def method_labels(adata: AnnData, keys: Sequence[str], fdr: float | None) -> list[str]:
+    """The methods' names, with their levels or their keys where these are needed to tell them apart."""
+    infos = [get.info(adata, key) for key in keys]
+    names = [info["name"] for info in infos]
+    if fdr is None and len({info["params"]["fdr"] for info in infos}) > 1:
+        names = [f"{info['name']}, FDR {info['params']['fdr']:g}" for info in infos]
+    return [
+        f"{name} ({key})" if names.count(name) > 1 else name for name, key in zip(names, keys, strict=True)
+    ]
+
+
+def labels(table: pd.DataFrame) -> list[str]:
+    return canvas.shortened(table["label" if "label" in table else "feature"])
+
+
+def top(table: pd.DataFrame, n_top: int | None) -> tuple[pd.DataFrame, str]:
+    """The first rows, and the words for the title if that leaves some out."""
+    if n_top is not None and (not isinstance(n_top, Integral) or n_top < 1):
+        raise ValueError(f"n_top must be a whole number from 1, or None for all; got {n_top!r}.")
+    shown = table.iloc[:n_top]
+    return shown, f" (first {len(shown)} of {len(table)})" if len(shown) < len(table) else ""
+
+
+def why_empty(contrasts: pd.DataFrame | pd.Series) -> str:
+    """What an empty plot says, given rows of `get.contrasts`."""
+    if isinstance(contrasts, pd.Series) and contrasts["skipped"]:
+        return f"Not fitted: {contrasts['skipped']}"
+    least = pd.Series(contrasts["least_fdr"]).min()
+    if np.isnan(least):
+        return "Nothing is selected at any level."
+    return f"Nothing is selected.\nThe least level that selects something is {round_up(least)}."

@@ -1,0 +1,68 @@
+"""Read scikit-learn's ``y`` by the rules that `tl.bgm` has for a response column."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from sklearn.utils.validation import column_or_1d
+
+from ..._utils import MIN_CLASS, MIN_ROWS, listing
+from . import _columns
+from ._responses import comparisons
+
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+
+
+def read_target(y: Any, family: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Which rows have a response, its numbers there and, for a logistic fit, the control and the case label."""
+    values = _as_column(y)
+    everywhere = np.ones(len(values), dtype=bool)
+    comparison, *others = comparisons(values, everywhere, family, [], None)
+    observed = comparison.observed()
+    if others or not observed.any():
+        raise _not_one_comparison(_columns.labels(values, everywhere)[1])
+    response = comparison.y(np.flatnonzero(observed))
+    if comparison.case is None:
+        if len(response) < MIN_ROWS:
+            raise ValueError(f"y has a value in only {len(response)} rows; a fit needs {MIN_ROWS}.")
+        if np.ptp(response) <= 1e-14 * np.abs(response).max():
+            raise _not_one_comparison([f"{response[0]:g}"])
+        return observed, response, None
+    _, first, counts = np.unique(response, return_index=True, return_counts=True)
+    if counts.min() < MIN_CLASS:
+        raise ValueError(f"y has classes of {counts[0]} and {counts[1]} rows; each needs {MIN_CLASS}.")
+    return observed, response, values[observed].iloc[first].to_numpy()
+
+
+def _as_column(y: Any) -> pd.Series:
+    """NumPy's conversion would lose the categories and their order, and make a label of a NaN among strings."""
+    if sparse.issparse(y):
+        raise TypeError("y is sparse. Pass a dense column, such as y.toarray().ravel().")
+    if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
+        y = y.iloc[:, 0]
+    elif isinstance(y, np.ma.MaskedArray):
+        y = y.tolist()
+    if not isinstance(y, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        y = column_or_1d(np.asarray(y, dtype=object if isinstance(y, list | tuple) else None), warn=True)
+    values = pd.Series(y, name="y").infer_objects()
+    if isinstance(values.dtype, np.dtype):
+        if values.dtype.kind == "f" or (
+            values.dtype == object and pd.api.types.infer_dtype(values) in _NUMBERS
+        ):
+            return values.where(values.notna(), np.nan).astype(float)
+        return values.astype(values.dtype.newbyteorder("="))
+    return values
+
+
+def _not_one_comparison(levels: list[str]) -> ValueError:
+    if not levels:
+        return ValueError("y has no values: it is NaN, missing or blank in every row.")
+    if len(levels) == 1:
+        return ValueError(f"y has only one class or value: it is {levels[0]} in every row that has one.")
+    return ValueError(
+        f"y has {len(levels):,} labels ({listing(levels, 4)}). A logistic fit needs two classes: pass y == label "
+        "to fit one against the rest. If these are measurements, pass family='linear'."
+    )
