@@ -5,10 +5,11 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._utils import BGMWarning, settings
+from ._utils import settings
+from .errors import BGMWarning
 
 if TYPE_CHECKING:
-    from . import datasets, get, io, pl, pp, reproduce, tl
+    from . import datasets, errors, get, io, pl, pp, reproduce, tl
     from ._panels import afsr
     from ._report import report
     from ._selector import BGMSelector
@@ -19,6 +20,7 @@ __all__ = [
     "BGMWarning",
     "afsr",
     "datasets",
+    "errors",
     "get",
     "io",
     "pl",
@@ -29,7 +31,7 @@ __all__ = [
     "tl",
 ]
 
-_HOMES = {"BGMSelector": "._selector", "afsr": "._afsr", "report": "._report"}
+_HOMES = {"BGMSelector": "._selector", "afsr": "._panels", "report": "._report"}
 
 
 def __getattr__(name: str) -> Any:

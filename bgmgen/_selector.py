@@ -1,4 +1,4 @@
-"""Bi-Gaussian Mirrors as a scikit-learn feature selector."""
+"""Bi-Gaussian Mirrors as a scikit-learn feature selector. Users' pickles name this module, so it must stay."""
 
 from __future__ import annotations
 
@@ -12,13 +12,15 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
 
-from ._results import check_level
-from ._utils import FAMILIES, MIN_ROWS, Method, Runner, bgm_method, check_choice, run_all, seed_of
+from ._utils import MIN_ROWS, Runner, check_level, run_all, seed_of
 from .engine.design import Columns, prepare
+from .engine.families import Family
 from .engine.solver import Problem, Selection
+from .errors import ArgumentError, DataError
 from .tl.pipeline import read_target
+from .tl.registry import METHODS, Engine
 
-_MIN_OBS = 3
+_MIN_OBS = METHODS["bgm"].defaults["min_obs"]
 
 
 class BGMSelector(SelectorMixin, BaseEstimator):
@@ -91,19 +93,17 @@ class BGMSelector(SelectorMixin, BaseEstimator):
         return self
 
     def _learn(self, X: Any, y: Any, seed: int) -> None:
-        check_choice("family", self.family, FAMILIES)
-        options = {name: getattr(self, name) for name in ("fdr", "rule", "n_draws", "cv_repeats", "mirrors")}
-        method = bgm_method(**options, statistic="product")
+        engine = METHODS["bgm"].bind(self.get_params())
         if y is None:
-            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
+            raise ArgumentError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
         X = validate_data(self, X, accept_sparse="csr", ensure_min_samples=MIN_ROWS)
-        observed, response, classes = read_target(y, self.family)
+        observed, response, family, classes = read_target(y, self.family)
         check_consistent_length(X, observed)
-        shared = (X if observed.all() else X[observed], response, classes is not None, method, seed)
+        shared = (X if observed.all() else X[observed], response, family, engine, seed)
         [(selection, columns)] = run_all(_fit, shared, [None], n_jobs=self.n_jobs, description="bgm")
         if not selection.converged:
             warnings.warn("Some fits did not converge; the selection may be wrong.", ConvergenceWarning, 3)
-        self.family_ = "linear" if classes is None else "logistic"
+        self.family_ = family.name
         self.__dict__.pop("classes_", None)
         if classes is not None:
             self.classes_ = classes
@@ -126,12 +126,12 @@ class BGMSelector(SelectorMixin, BaseEstimator):
 
 
 def _fit(
-    shared: tuple[Any, np.ndarray, bool, Method, int], _: None, runner: Runner
+    shared: tuple[Any, np.ndarray, Family, Engine, int], _: None, runner: Runner
 ) -> tuple[Selection, Columns]:
-    matrix, y, logistic, method, seed = shared
+    matrix, y, family, engine, seed = shared
     prepared = prepare(matrix, min_obs=_MIN_OBS)
     if prepared.design.width == prepared.design.n_fixed:
-        raise ValueError(
+        raise DataError(
             f"No column of X can be tested: each is constant, or non-zero in under {_MIN_OBS} rows."
         )
-    return method(Problem.of(prepared.design, y, logistic, seed), runner), prepared.columns
+    return engine(Problem.of(prepared.design, y, family, seed), runner), prepared.columns

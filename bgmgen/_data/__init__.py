@@ -11,7 +11,6 @@ from ._matrix import (
     load,
     log_normalized,
     looks_like_counts,
-    require_memory,
     source_of,
 )
 from ._views import detach

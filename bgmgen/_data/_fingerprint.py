@@ -17,6 +17,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._utils import inform
+from ..errors import DataError
 from ._chunks import Chunk
 
 CHECKSUM, WITNESS = "bgm_checksum", "bgm_witness"
@@ -29,11 +30,12 @@ _COUNT, _KEY = 2**16, 2**36
 _WEIGHT = 2**12
 
 
-def stale(detail: str) -> ValueError:
+def stale(detail: str) -> DataError:
     """The error for size factors that do not belong to ``X``."""
-    return ValueError(
+    return DataError(
         f"X no longer holds the counts that pp.recipe_scrna saw ({detail}), so the size factors in "
-        "obs['bgm_size_factor'] do not apply to it. Run pp.recipe_scrna again: it never takes a second logarithm."
+        "obs['bgm_size_factor'] do not apply to it.",
+        "Run pp.recipe_scrna again: it never takes a second logarithm.",
     )
 
 

@@ -14,13 +14,13 @@ import numpy as np
 from scipy import sparse
 
 from .._utils import not_found, require_memory
+from ..errors import ArgumentError, DataError, Remedy
 from . import _fingerprint
 from ._chunks import Chunk, Matrix, chunks, in_memory, layout, stored, take
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-__all__ = ["default_mask", "load", "looks_like_counts", "require_memory"]
 
 RECIPE = "recipe_scrna"
 """The key of the recipe's record in ``uns``."""
@@ -28,8 +28,6 @@ MARKED = "bgm_candidate"
 """The ``var`` column of the genes that the recipe marked."""
 PENDING = "bgm_size_factor"
 """The ``obs`` column of size factors that are still to be applied to ``X``."""
-
-_REMEDY = "Choose fewer features (pp.recipe_scrna, mask_var) or rows (mask_obs), or use more memory."
 
 
 def load(
@@ -79,7 +77,9 @@ def default_mask(adata: AnnData) -> np.ndarray | None:
         return None
     mask = np.array(adata.var[MARKED])
     if not all(isinstance(value, bool | np.bool_) for value in mask):
-        raise ValueError(f"var[{MARKED!r}] must be True or False for every gene. Run pp.recipe_scrna again.")
+        raise DataError(
+            f"var[{MARKED!r}] must be True or False for every gene.", "Run pp.recipe_scrna again."
+        )
     return mask.astype(bool)
 
 
@@ -107,9 +107,11 @@ def source_of(adata: AnnData, layer: str | None = None) -> Any:
         raise not_found("layer", layer, adata.layers.keys())
     source: Any = adata.X if layer is None else adata.layers[layer]
     if source is None:
-        raise ValueError("This AnnData has no X. Put a matrix there, or name one of its layers with layer=.")
+        raise DataError(
+            "This AnnData has no X.", Remedy("Put a matrix there, or name one of its layers with {layer=}.")
+        )
     if source.dtype.kind not in "biuf":
-        raise ValueError(f"The matrix must hold numbers, and its type is {source.dtype}. Convert it first.")
+        raise DataError(f"The matrix must hold numbers, and its type is {source.dtype}.", "Convert it first.")
     return source
 
 
@@ -119,9 +121,10 @@ def pending_factors(adata: AnnData) -> np.ndarray | None:
         return None
     factors = np.asarray(adata.obs[PENDING], dtype=float) if PENDING in adata.obs else np.array([np.nan])
     if not (factors > 0).all():
-        raise ValueError(
-            f"pp.recipe_scrna left X as counts and put each cell's size factor in obs[{PENDING!r}], "
-            "but some or all of these are gone. Run pp.recipe_scrna again."
+        raise DataError(
+            f"pp.recipe_scrna left X as counts and put each cell's size factor in obs[{PENDING!r}], but some or all "
+            "of these are gone.",
+            "Run pp.recipe_scrna again.",
         )
     return factors
 
@@ -165,7 +168,7 @@ def _positions(chosen: np.ndarray | None, length: int) -> np.ndarray | None:
         or chosen[-1] >= length
         or (chosen[1:] <= chosen[:-1]).any()
     ):
-        raise ValueError(f"Positions must be increasing integers from 0 to {length - 1}.")
+        raise ArgumentError(f"Positions must be increasing integers from 0 to {length - 1}.")
     return None if len(chosen) == length else chosen.astype(np.intp)
 
 
@@ -187,7 +190,7 @@ def _shape(source: Any, rows: np.ndarray | None, columns: np.ndarray | None) -> 
 
 
 def _require(n_bytes: float, shape: tuple[int, int]) -> None:
-    require_memory(n_bytes, f"Holding {shape[0]:,} rows by {shape[1]:,} features", _REMEDY)
+    require_memory(n_bytes, f"Holding {shape[0]:,} rows by {shape[1]:,} features")
 
 
 def _require_room(source: Any, rows: np.ndarray | None, columns: np.ndarray | None) -> None:

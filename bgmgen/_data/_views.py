@@ -6,6 +6,7 @@ import warnings
 from typing import TYPE_CHECKING
 
 from .._utils import warn
+from ..errors import Remedy
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -19,9 +20,12 @@ def detach(adata: AnnData) -> None:
         return
     warn(
         "This AnnData is a view, such as adata[rows], so the outcome goes to a copy of it and not to the whole "
-        "object. Unless the view has a name of its own, the outcome is lost. Keep it with part = adata[rows].copy(), "
-        "or fit the whole object with mask_obs or mask_var.",
-        ImplicitModificationWarning,
+        "object. Unless the view has a name of its own, the outcome is lost.",
+        Remedy(
+            "Keep it with part = adata[rows].copy(), or fit the whole object with {mask_obs} or {mask_var}."
+        ),
+        category=ImplicitModificationWarning,
+        code="view",
     )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

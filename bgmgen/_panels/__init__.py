@@ -1,16 +1,6 @@
 """Panels of known features: their members, how those meet features, and the AFSR."""
 
 from ._afsr import afsr
-from ._members import (
-    Matches,
-    NameIndex,
-    Panel,
-    as_mutations,
-    as_table,
-    check_match,
-    count,
-    is_hiv,
-    match_mutations,
-    mutation_keys,
-    share,
-)
+from ._matching import find_members
+from ._members import Panel, as_table, share
+from ._stored import panel_scorers, store_panels

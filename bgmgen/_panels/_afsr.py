@@ -8,7 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._results import is_hiv
 from .._utils import listing
+from ..errors import ArgumentError
 from . import _members
 
 
@@ -49,8 +51,10 @@ def afsr(
     names = _members.names_of(selected, "The selection")
     table = _members.as_table(panel)
     if table["panel"].nunique() > 1:
-        raise ValueError(f"afsr takes one panel, but got {listing(table['panel'].unique())}. Choose one.")
-    unit = match if match != "auto" else "position" if _members.is_hiv(table) else "name"
+        raise ArgumentError(
+            f"afsr takes one panel, but got {listing(table['panel'].unique())}.", "Choose one."
+        )
+    unit = match if match != "auto" else "position" if is_hiv(table) else "name"
     if unit == "name":
         index = _members.NameIndex(table["member"], aliases)
         found = [bool(rows) for name in dict.fromkeys(names) for rows in index.match([name]).values()]

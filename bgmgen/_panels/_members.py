@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import listing, not_found
+from ..errors import ArgumentError, Remedy
 from ._symbols import ALIASES
 
 Panel: TypeAlias = Iterable[Any] | Mapping[str, Iterable[Any]] | pd.DataFrame
@@ -30,13 +31,13 @@ def check_match(match: str) -> None:
 def names_of(values: Any, what: str) -> list[str]:
     """A collection of names as text, without blanks."""
     if isinstance(values, str | bytes | os.PathLike) or not isinstance(values, Iterable):
-        raise ValueError(
-            f"{what} must be a list of names; got {values!r}. "
-            "Put a single name in a list, and read a panel file with bg.io.read_panel."
+        raise ArgumentError(
+            f"{what} must be a list of names; got {values!r}.",
+            "Put a single name in a list, and read a panel file with bg.io.read_panel.",
         )
     items = sorted(values, key=str) if isinstance(values, set | frozenset) else list(values)
     if any(isinstance(item, bool | np.bool_) for item in items):
-        raise ValueError(f"{what} must be names, not True and False. Pass adata.var_names[mask].")
+        raise ArgumentError(f"{what} must be names, not True and False.", "Pass adata.var_names[mask].")
     return [text for text in map(_text, items) if text]
 
 
@@ -50,9 +51,9 @@ def as_table(panel: Panel, name: str | None = None) -> pd.DataFrame:
     """Any accepted form as a long table with text columns ``panel`` and ``member``."""
     if isinstance(panel, pd.DataFrame):
         if "member" not in panel:
-            raise ValueError(
-                f"A panel table needs a 'member' column; this one has {listing(panel.columns)}. "
-                "Pass the column of names itself."
+            raise ArgumentError(
+                f"A panel table needs a 'member' column; this one has {listing(panel.columns)}.",
+                "Pass the column of names itself.",
             )
         table = panel.assign(
             member=[_text(member) for member in panel["member"]],
@@ -63,14 +64,14 @@ def as_table(panel: Panel, name: str | None = None) -> pd.DataFrame:
         lists = panel if isinstance(panel, Mapping) else {"panel": panel}
         members = {str(label): names_of(values, "A panel") for label, values in lists.items()}
         if empty := [label for label, values in members.items() if not values]:
-            raise ValueError(f"The panel {listing(empty)} has no members.")
+            raise ArgumentError(f"The panel {listing(empty)} has no members.")
         rows = [(label, member) for label, values in members.items() for member in values]
         table = pd.DataFrame(rows, columns=["panel", "member"])
     if table.empty:
-        raise ValueError("The panel has no members.")
+        raise ArgumentError("The panel has no members.")
     if name is not None:
         if table["panel"].nunique() > 1:
-            raise ValueError(
+            raise ArgumentError(
                 f"name={name!r} fits one panel, but there are several: {listing(table['panel'].unique())}."
             )
         table["panel"] = str(name)
@@ -127,7 +128,7 @@ def _alias_pairs(aliases: Mapping[str, str] | pd.DataFrame | None) -> list[tuple
     elif isinstance(aliases, Mapping | pd.Series) and all(np.ndim(new) == 0 for _, new in aliases.items()):
         pairs = aliases.items()
     else:
-        raise ValueError(
+        raise ArgumentError(
             "aliases must be a dict from old to current symbol, or a table of these two columns."
         )
     return [(_text(old), _text(new)) for old, new in pairs if _text(old) and _text(new)]
@@ -143,9 +144,9 @@ def as_mutations(table: pd.DataFrame) -> pd.DataFrame:
         position = _text(row.get("position"))
         mutation = parse_mutation(position + _text(row.get("residue"))) if position else named
         if mutation is None:
-            raise ValueError(
-                f"{row['member']!r} is neither a position nor a mutation, such as 90, 90M, L90M or 69ins. "
-                "To match plain names, pass match='name'."
+            raise ArgumentError(
+                f"{row['member']!r} is neither a position nor a mutation, such as 90, 90M, L90M or 69ins.",
+                Remedy("To match plain names, pass {match='name'}."),
             )
         named = named or mutation
         gene = _text(row.get("gene")) or named.gene
@@ -158,7 +159,9 @@ def match_mutations(members: pd.DataFrame, features: pd.DataFrame, unit: str) ->
     """Match two tables with ``position`` and ``residue``, by position or by exact mutation."""
     if unit == "mutation" and (members["residue"] == "").any():
         bare = members.loc[members["residue"] == "", "position"]
-        raise ValueError(f"The panel gives no amino acid at {listing(bare)}. Pass match='position'.")
+        raise ArgumentError(
+            f"The panel gives no amino acid at {listing(bare)}.", Remedy("Pass {match='position'}.")
+        )
     rows = _rows_by(mutation_keys(features, unit))
     return {member: rows.get(member, []) for member in mutation_keys(members, unit)}
 
@@ -169,11 +172,6 @@ def mutation_keys(table: pd.DataFrame, unit: str) -> list[str]:
     if unit == "position":
         return positions
     return [position + _text(residue) for position, residue in zip(positions, table["residue"], strict=True)]
-
-
-def is_hiv(table: pd.DataFrame) -> bool:
-    """Whether the rows of ``var``, or of a panel table, are mutations."""
-    return {"position", "residue"} <= set(table.columns) and bool(table["position"].notna().all())
 
 
 def count(units: Sequence[Any] | np.ndarray, inside: np.ndarray) -> tuple[int, int]:

@@ -7,9 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .._utils import is_guarded
-
-_BGM = "Bi-Gaussian Mirrors (Wu, Yuan and Jiang)"
+from ..tl.registry import METHODS
 
 
 def preparation(fitted_on: dict[str, Any]) -> str:
@@ -43,17 +41,16 @@ def preparation(fitted_on: dict[str, Any]) -> str:
 def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
     """The paragraph for one result, given its `get.info` and `get.contrasts`."""
     params, fitted = info["params"], contrasts[contrasts["skipped"] == ""]
-    name, procedure = _PROCEDURES[info["method"]](params, fitted)
+    version = info["versions"].get("bgmgen", "")
+    name, *procedure = METHODS[info["method"]].describe({**params, "version": version}, fitted)
     level = contrasts["fdr"].iloc[0]
     each = " in each contrast" if len(fitted) > 1 else ""
     sentences = [
-        f"Features were selected by {name}, as implemented in bgmgen {info['versions'].get('bgmgen', '')}, "
+        f"Features were selected by {name}, as implemented in bgmgen {version}, "
         f"at a target false discovery rate of {level:g}{each}.",
         *_data(params, fitted),
         *procedure,
     ]
-    if is_guarded(params, info["versions"].get("bgmgen", "")):
-        sentences.append(_guards(fitted))
     if nested := info["fitted_on"].get("nested_in"):
         sentences.append(
             f"Observations were treated as independent, although the response was nested in {_joined(nested)}."
@@ -100,95 +97,6 @@ def _data(params: dict[str, Any], fitted: pd.DataFrame) -> Iterable[str]:
     elif "sample_key" in params:
         samples = f"{params['sample_key']} ({_span(fitted['n_samples'])} samples)"
         yield f"Observations were grouped by {samples}, and each sample was held out whole."
-
-
-def _bgm(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
-    if params["rule"] == "calibrated":
-        return _calibrated(params, fitted)
-    draws = params["n_draws"]
-    mirrored = "Each feature" if params["mirrors"] == "all" else "Each feature in the lasso's support"
-    statistic = "4|β⁺β⁻|" if params["statistic"] == "product" else "|β⁺| + |β⁻|"
-    return _BGM, [
-        f"The lasso penalty was chosen by the one-standard-error rule in {_tuning(params)}.",
-        f"{mirrored} was replaced in turn by a pair of Gaussian mirrors, with the statistic W = {statistic}.",
-        f"We drew {draws} mirrors per feature and applied the self-guiding threshold to all {draws * (draws - 1)} "
-        "ordered pairs of draws. A feature was selected if more than half of the pairs selected it; this vote is "
-        "bgmgen's addition to the published algorithm."
-        if draws > 2
-        else "The self-guiding threshold was applied to one pair of draws, as published.",
-    ]
-
-
-def _guards(fitted: pd.DataFrame) -> str:
-    second = {
-        "linear": "a linear effect had to keep its sign by two standard errors in least squares on the support",
-        "logistic": "in a logistic fit, mirrors of features outside the support counted towards the threshold",
-    }
-    return (
-        "As further additions, each surviving pair was refitted against all features, and "
-        f"{'; '.join(second[family] for family in fitted['family'].unique())}."
-    )
-
-
-def _calibrated(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
-    robust = ", and linear fits were repeated with Huber's loss" if "linear" in set(fitted["family"]) else ""
-    samples = ", allowing for the variation between samples" if params.get("sample_key") else ""
-    return f"bgmgen's calibrated rule, an extension that is not part of the published {_BGM}", [
-        f"A lasso was fitted at the penalty of least error in {_tuning(params)}{robust}.",
-        "Features were ranked by their coefficient and their association with the residual, and the cut was set "
-        f"by simulating responses with known effects on the same matrix{samples}.",
-    ]
-
-
-def _tuning(params: dict[str, Any]) -> str:
-    repeats = params["cv_repeats"]
-    return "cross-validation with up to ten folds" + (
-        f" (averaged over {repeats} assignments)" if repeats > 1 else ""
-    )
-
-
-def _knockoffs(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
-    return "model-X knockoffs (Candès, Fan, Janson and Lv 2018)", [
-        "We used second-order Gaussian knockoffs of minimum variance-based reconstructability (MVR), the "
-        "lasso coefficient difference and the knockoff+ threshold."
-    ]
-
-
-def _gaussian_mirror(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
-    fits = ("least squares" if flag else "the cross-validated lasso" for flag in fitted["penalty"].isna())
-    return "Gaussian mirrors (Xing, Zhao and Liu 2023)", [
-        f"The mirrors were fitted by {' or '.join(dict.fromkeys(fits))}, with M = |β⁺ + β⁻| − |β⁺ − β⁻|.",
-        _mirror_cut(params),
-    ]
-
-
-def _data_splitting(params: dict[str, Any], fitted: pd.DataFrame) -> tuple[str, list[str]]:
-    estimates = {
-        "linear": "the lasso on one random half of the data and least squares on the other",
-        "logistic": "the debiased lasso on each of two random halves of the data",
-    }
-    used = ", or from ".join(estimates[family] for family in fitted["family"].unique())
-    name = "data splitting (Dai, Lin, Xing and Liu 2022, 2023)"
-    sentences = [f"The mirror statistic M came from {used}.", _mirror_cut(params)]
-    if (splits := params["n_splits"]) == 1:
-        return name, sentences
-    return f"multiple {name}", [
-        *sentences,
-        f"The lists of {splits} splits were combined by their inclusion rates.",
-    ]
-
-
-def _mirror_cut(params: dict[str, Any]) -> str:
-    false = "(1 + #{M ≤ −t})" if params["offset"] else "#{M ≤ −t}"
-    return f"M was cut at the least t for which {false} / #{{M ≥ t}} was within the target."
-
-
-_PROCEDURES = {
-    "bgm": _bgm,
-    "knockoffs": _knockoffs,
-    "gaussian_mirror": _gaussian_mirror,
-    "data_splitting": _data_splitting,
-}
 
 
 def _joined(names: Iterable[Any]) -> str:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .. import _results, get
 from .._utils import PathLike, atomic_path, listing, progress, refuse_overwrite
+from ..errors import ArgumentError
 from . import _figures
 from ._methods import methods, preparation
 
@@ -57,7 +58,7 @@ def report(
 
     target = Path(path).expanduser()
     if target.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"The report's file name must end in .html; got {str(path)!r}.")
+        raise ArgumentError(f"The report's file name must end in .html; got {str(path)!r}.")
     refuse_overwrite([target], [adata.filename])
     keys = _results.as_keys(adata, key)
     analyses = [_analysis(adata, each, fdr) for each in keys]

@@ -29,15 +29,18 @@ import numpy as np
 import pandas as pd
 
 from .._data import detach
-from .._utils import not_found, warn
+from .._utils import check_level, not_found, warn
+from ..errors import ArgumentError, Remedy, ResultError
 from ._migration import from_format_1
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 FORMAT_VERSION = 2
-_NUMBERS = ("qvalue", "coef", "statistic", "frequency")
-_ARRAYS = (*_NUMBERS, "excluded", "tie", "id")
+NUMBERS = ("qvalue", "coef", "statistic", "frequency")
+CORRELATED_LEVEL = 0.5
+"""Correlations are stored for the features that this level, or that of the fit, selects."""
+_ARRAYS = (*NUMBERS, "excluded", "tie", "id")
 _DICTS = ("params", "fitted_on", "versions", "tables")
 _PARTS = ("format_version", "method", "fit", "contents", "warnings", "reasons", *_DICTS)
 
@@ -78,7 +81,7 @@ class Result:
     warnings: list[str] = field(default_factory=list)
     versions: dict[str, str] = field(default_factory=dict)
     fitted_on: dict[str, Any] = field(default_factory=dict)
-    """``n_obs`` of the whole AnnData, the `_preparation.record`, and ``nested_in``: the columns that look like
+    """``n_obs`` of the whole AnnData, the `preparation`, and ``nested_in``: the columns that look like
     undeclared donors. ``assumed`` marks a preparation that was not stored, and is read from the AnnData now."""
 
     @property
@@ -88,13 +91,6 @@ class Result:
     def selected(self, fdr: float | None = None) -> np.ndarray:
         """The selection at a level, by default that of the fit."""
         return self.qvalue <= (self.params["fdr"] if fdr is None else check_level(fdr))
-
-
-def check_level(fdr: Any) -> float:
-    """Return the level as a float, or refuse it."""
-    if isinstance(fdr, bool) or not isinstance(fdr, int | float | np.number) or not 0 < fdr < 1:
-        raise ValueError(f"fdr must be a number above 0 and below 1, such as 0.1 for 10%; got {fdr!r}.")
-    return float(fdr)
 
 
 def keys(adata: AnnData) -> list[str]:
@@ -109,13 +105,13 @@ def keys(adata: AnnData) -> list[str]:
 def check_key(adata: AnnData, key: str) -> None:
     """Refuse a key that cannot be saved, or that would overwrite something other than a result."""
     if not isinstance(key, str) or key in ("", ".", "..", "_index") or "/" in key or "\\" in key:
-        raise ValueError(f"key_added must be a plain name without slashes; got {key!r}.")
+        raise ArgumentError(f"key_added must be a plain name without slashes; got {key!r}.")
     arrays = [f"{key}_{name}" for name in (*_ARRAYS, "fit")]
     taken = key in adata.var or key in adata.uns or any(name in adata.varm for name in arrays)
     if taken and key not in keys(adata) and not _is_remnant(adata, key):
-        raise ValueError(
-            f"The AnnData already holds something named {key!r} that is not a bgmgen result. "
-            "Choose another key_added, or remove it."
+        raise ArgumentError(
+            f"The AnnData already holds something named {key!r} that is not a bgmgen result.",
+            Remedy("Choose another {key_added}, or remove it."),
         )
 
 
@@ -130,7 +126,7 @@ def _is_remnant(adata: AnnData, key: str) -> bool:
 def write(adata: AnnData, key: str, result: Result) -> None:
     """Store a result, replacing any earlier one under that key."""
     codes, reasons = pd.factorize(result.excluded.ravel())
-    arrays = {name: getattr(result, name) for name in _NUMBERS}
+    arrays = {name: getattr(result, name) for name in NUMBERS}
     arrays["excluded"] = codes.reshape(result.excluded.shape).astype(np.int16)
     arrays["tie"] = result.tie.astype(np.int32)
     arrays["id"] = result.id.astype(np.int64).reshape(-1, 1)
@@ -195,8 +191,10 @@ def read(adata: AnnData, key: str) -> Result:
         from_format_1(result, adata)
     if adata.n_obs > (n_obs := result.fitted_on.get("n_obs", adata.n_obs)):
         warn(
-            f"The result {key!r} was fitted when this AnnData had {n_obs:,} rows, and it now has {adata.n_obs:,}. "
-            "It says nothing of the added rows. Run the analysis again to use them."
+            f"The result {key!r} was fitted when this AnnData had {n_obs:,} rows, and it now has {adata.n_obs:,}. It "
+            "says nothing of the added rows.",
+            "Run the analysis again to use them.",
+            code="rows-added",
         )
     return result
 
@@ -204,7 +202,7 @@ def read(adata: AnnData, key: str) -> Result:
 def _identity(result: Result) -> int:
     """The same for the same outcome, and small enough to survive being cast to a float."""
     digest = hashlib.sha256(repr((result.method, result.params, result.contrasts.to_dict("list"))).encode())
-    for name in _NUMBERS:
+    for name in NUMBERS:
         digest.update(np.ascontiguousarray(getattr(result, name)).data)
     return int.from_bytes(digest.digest()[:6])
 
@@ -220,17 +218,18 @@ def _of_one_fit(arrays: Mapping[str, np.ndarray], entry: Mapping[str, Any]) -> b
     if arrays["id"].dtype.kind == "f":
         return False
     _, first, same = np.unique(arrays["id"].ravel(), return_index=True, return_inverse=True)
-    return all(np.array_equal(arrays[name], arrays[name][first[same]], equal_nan=True) for name in _NUMBERS)
+    return all(np.array_equal(arrays[name], arrays[name][first[same]], equal_nan=True) for name in NUMBERS)
 
 
-def _incomplete(key: str, part: str) -> ValueError:
-    return ValueError(f"The result {key!r} is incomplete: {part} is gone. Run it again.")
+def _incomplete(key: str, part: str) -> ResultError:
+    return ResultError(f"The result {key!r} is incomplete: {part} is gone.", "Run it again.")
 
 
-def _blended(key: str) -> ValueError:
-    return ValueError(
+def _blended(key: str) -> ResultError:
+    return ResultError(
         f"The result {key!r} does not come from one fit of these features, as happens when objects are joined with "
-        "anndata.concat. Read it from the object that was fitted, or run the analysis again on this one."
+        "anndata.concat.",
+        "Read it from the object that was fitted, or run the analysis again on this one.",
     )
 
 
@@ -238,14 +237,14 @@ def _entry(adata: AnnData, key: str) -> dict[str, Any]:
     """A shallow copy of the result's entry in ``uns``, without what a merge has added to it."""
     stored = keys(adata)
     if not stored:
-        raise ValueError(f"There is no result {key!r}: this AnnData holds none. Run bg.tl.bgm first.")
+        raise ResultError(f"There is no result {key!r}: this AnnData holds none.", "Run bg.tl.bgm first.")
     if key not in stored:
         raise not_found("result", key, stored)
     version = int(adata.uns[key]["format_version"])
     if version > FORMAT_VERSION:
-        raise ValueError(
-            f"The result {key!r} has format {version}, and this bgmgen reads up to {FORMAT_VERSION}. "
-            "Upgrade bgmgen."
+        raise ResultError(
+            f"The result {key!r} has format {version}, and this bgmgen reads up to {FORMAT_VERSION}.",
+            "Upgrade bgmgen.",
         )
     entry = dict(adata.uns[key])
     if version == 1 and "fit" in entry:

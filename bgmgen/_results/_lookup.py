@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .. import _panels
+from .._utils import check_level
+from ..errors import ArgumentError
 from . import _format
 
 if TYPE_CHECKING:
@@ -31,8 +32,6 @@ COLUMNS = (
 )
 """The columns of `results` that are not panels."""
 
-_METHODS = {"knockoffs": "Knockoffs", "gaussian_mirror": "Gaussian mirrors", "bgm": "BGM"}
-
 
 def as_keys(adata: AnnData, key: str | Sequence[str] | None) -> list[str]:
     """One key or several as a list. None stands for all that are stored."""
@@ -40,22 +39,18 @@ def as_keys(adata: AnnData, key: str | Sequence[str] | None) -> list[str]:
         return _format.keys(adata) or ["bgm"]
     keys = [key] if isinstance(key, str) else list(dict.fromkeys(key))
     if not keys:
-        raise ValueError("key is empty. Name at least one stored result, such as 'bgm'.")
+        raise ArgumentError("key is empty.", "Name at least one stored result, such as 'bgm'.")
     return keys
 
 
 def level(result: _format.Result, fdr: float | None) -> float:
     """The level asked for, or else that of the fit."""
-    return _format.check_level(result.params["fdr"] if fdr is None else fdr)
+    return check_level(result.params["fdr"] if fdr is None else fdr)
 
 
-def method_name(result: _format.Result) -> str:
-    """The method's short name, for legends and tables."""
-    if result.method == "data_splitting":
-        return "MDS" if result.params.get("n_splits", 1) > 1 else "DS"
-    if result.params.get("rule") == "calibrated":
-        return "BGM calibrated"
-    return _METHODS.get(result.method, result.method)
+def is_hiv(table: pd.DataFrame) -> bool:
+    """Whether the rows of ``var``, or of a panel table, are mutations."""
+    return {"position", "residue"} <= set(table.columns) and bool(table["position"].notna().all())
 
 
 def feature_names(adata: AnnData) -> np.ndarray:
@@ -65,7 +60,7 @@ def feature_names(adata: AnnData) -> np.ndarray:
 def feature_labels(adata: AnnData) -> np.ndarray:
     """Names for people to read: L90M for the mutation 90M."""
     var = pd.DataFrame(adata.var)
-    if _panels.is_hiv(var) and "label" in var:
+    if is_hiv(var) and "label" in var:
         return np.asarray(var["label"], dtype=object)
     return feature_names(adata)
 

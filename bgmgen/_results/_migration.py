@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import _preparation
+from ._preparation import preparation
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -19,10 +19,11 @@ def from_format_1(result: Result, adata: AnnData) -> None:
     result.contrasts[["covariate_checksum", "sample_checksum"]] = np.nan
     unmarked = (result.excluded == "not marked by recipe_scrna").any(axis=1)
     marked = np.asarray(adata.var["bgm_candidate"]) if "bgm_candidate" in adata.var else unmarked
-    result.fitted_on = _preparation.record(
+    result.fitted_on = preparation(
         adata,
         layer=result.params.get("layer"),
         responses=result.params["response"],
         marked=bool(unmarked.any() and (marked != unmarked).all()),
+        # Format 1 kept only the text of a warning, and that release's wording can no longer change.
         raw_counts=any("raw counts" in warning for warning in result.warnings),
     ) | {"assumed": True}

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
 
 
-def record(
+def preparation(
     adata: AnnData, *, layer: str | None, responses: Sequence[str], marked: bool, raw_counts: bool
 ) -> dict[str, Any]:
     """Plain values. ``marked``: the recipe chose the genes. ``raw_counts``: ``X`` is not as the recipe left it."""

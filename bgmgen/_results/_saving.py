@@ -33,5 +33,8 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
             while saved in table.columns:
                 saved += "_"
             table.columns = [saved if column == name else column for column in table.columns]
-            warn(f"An .h5ad cannot have a slash in a column's name, so {name!r} is saved there as {saved!r}.")
+            warn(
+                f"An .h5ad cannot have a slash in a column's name, so {name!r} is saved there as {saved!r}.",
+                code="column-renamed",
+            )
     adata.write_h5ad(path)

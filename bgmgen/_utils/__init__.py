@@ -1,19 +1,8 @@
-"""Messages, checks of options, files, memory and parallel runs."""
+"""Messages, checks of options, files, memory, parallel runs, and the figures' shared look."""
 
 from ._files import PathLike, atomic_path, is_zarr, refuse_overwrite, write_table
 from ._memory import require_memory
-from ._messages import BGMWarning, inform, listing, not_found, once_each, progress, settings, warn
-from ._options import (
-    FAMILIES,
-    MIN_CLASS,
-    MIN_ROWS,
-    Method,
-    bgm_method,
-    check_choice,
-    check_count,
-    is_guarded,
-    seed_of,
-    thread_count,
-)
+from ._messages import inform, listing, not_found, once_each, progress, settings, warn, worded_by
+from ._options import MIN_CLASS, MIN_ROWS, check_choice, check_count, check_level, seed_of, thread_count
 from ._parallel import run_all
 from ._runner import Runner

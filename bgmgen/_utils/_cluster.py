@@ -13,6 +13,8 @@ from concurrent.futures import FIRST_EXCEPTION, Future, wait
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from ..errors import ArgumentError
+
 _Value = TypeVar("_Value")
 _TIMEOUT = "BGMGEN_WORKER_TIMEOUT"
 
@@ -75,7 +77,7 @@ def _patience(backend: Any) -> float:
     with suppress(ValueError):
         if float(text) >= 0:
             return float(text) or math.inf
-    raise ValueError(f"{_TIMEOUT} must be a number of seconds, or 0 for no limit; got {text!r}.")
+    raise ArgumentError(f"{_TIMEOUT} must be a number of seconds, or 0 for no limit; got {text!r}.")
 
 
 async def _fetch(task: Any) -> Any:

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..errors import ArgumentError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -49,8 +51,8 @@ def refuse_overwrite(outputs: Iterable[PathLike], inputs: Iterable[PathLike | No
         for source in filter(Path.exists, sources):
             same = target.exists() and target.samefile(source)
             if same or (is_zarr(source) and target.is_relative_to(source.resolve())):
-                raise ValueError(
-                    f"Writing {output} would overwrite the input {source}. Put the output elsewhere."
+                raise ArgumentError(
+                    f"Writing {output} would overwrite the input {source}.", "Put the output elsewhere."
                 )
 
 

@@ -8,20 +8,25 @@ from pathlib import Path
 
 import psutil
 
+from ..errors import Remedy, TooLargeError
+
 _MEMBERSHIP = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
+FIT_LESS = Remedy(
+    "Test fewer features (pp.recipe_scrna, {mask_var}) or rows ({mask_obs}), or use more memory."
+)
 
 
-def require_memory(n_bytes: float, what: str, remedy: str) -> None:
-    """Raise a MemoryError if ``n_bytes`` more cannot be held.
+def require_memory(n_bytes: float, what: str, remedy: str | Remedy = FIT_LESS) -> None:
+    """Refuse to go on if ``n_bytes`` more cannot be held.
 
     ``what`` starts the message ("Reading the matrix") and ``remedy`` is the sentence that ends it.
     """
     room, limit = available()
     if n_bytes > room:
-        raise MemoryError(
-            f"{what} needs about {_size(n_bytes)} of memory, and {_size(room)} is available ({limit}). "
-            + remedy
+        raise TooLargeError(
+            f"{what} needs about {_size(n_bytes)} of memory, and {_size(room)} is available ({limit}).",
+            remedy,
         )
 
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 import difflib
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
-_PACKAGE = str(Path(__file__).parent)
+from ..errors import ArgumentError, BGMWarning, Message, Remedy
 
-
-class BGMWarning(UserWarning):
-    """Something about the data or the fit that may change how a result should be read."""
+_PACKAGE = str(Path(__file__).parents[1])
+_wordings: list[Callable[[Message], str]] = [str]
 
 
 @dataclass(slots=True)
@@ -42,20 +42,33 @@ def _printable(text: str, stream: TextIO) -> str:
     return text
 
 
-def inform(message: str) -> None:
+@contextmanager
+def worded_by(wording: Callable[[Message], str]) -> Iterator[None]:
+    """Let another interface word the notes inside the block."""
+    _wordings.append(wording)
+    try:
+        yield
+    finally:
+        _wordings.pop()
+
+
+def inform(*parts: str | Remedy) -> None:
     """Print a note without breaking a progress bar."""
     if settings.verbose:
         from tqdm import tqdm
 
-        tqdm.write(_printable(message, _stream()), file=_stream())
+        tqdm.write(_printable(_wordings[-1](Message(*parts)), _stream()), file=_stream())
 
 
-def warn(message: str, category: type[Warning] = BGMWarning) -> None:
+def warn(*parts: str | Remedy, code: str = "", category: type[Warning] = BGMWarning) -> None:
     """Issue a warning that points at the caller's line."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(_printable(message, sys.stderr), category, stacklevel=level)
+    message = Message(*parts, code=code)
+    warning = category(_printable(str(message), sys.stderr))
+    vars(warning).update(_message=message, code=message.code, remedies=message.remedies)
+    warnings.warn(warning, stacklevel=level)
 
 
 def progress(iterable: Iterable[Any] | None = None, **options: Any) -> Any:
@@ -82,10 +95,10 @@ def once_each(notes: Iterable[tuple[str, str]]) -> list[str]:
     subjects: dict[str, list[str]] = {}
     for subject, text in notes:
         subjects.setdefault(text, []).append(subject)
-    return [f"For {listing(names, 3)}: {text}" for text, names in subjects.items()]
+    return [Message(f"For {listing(names, 3)}:", Message(text)) for text, names in subjects.items()]
 
 
-def not_found(kind: str, name: object, choices: Iterable[object]) -> ValueError:
+def not_found(kind: str, name: object, choices: Iterable[object]) -> ArgumentError:
     """The error for an unknown name. It offers the closest known ones."""
     known = [str(choice) for choice in choices if choice is not None]
     folded = {choice.casefold(): choice for choice in known}
@@ -94,4 +107,4 @@ def not_found(kind: str, name: object, choices: Iterable[object]) -> ValueError:
         hint = f"Did you mean {listing(close)}?"
     else:
         hint = f"The choices are {listing(known)}." if known else "There are none."
-    return ValueError(f"There is no {kind} {str(name)!r}. {hint}")
+    return ArgumentError(f"There is no {kind} {str(name)!r}.", hint)

@@ -8,14 +8,12 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from ._cluster import in_dask_worker, on_dask
 from ._messages import progress
 from ._options import thread_count
-
-if TYPE_CHECKING:
-    from ._runner import Runner
+from ._runner import Runner
 
 _Value = TypeVar("_Value")
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
@@ -67,8 +65,6 @@ def _joblib_share(nesting_level: int) -> int:
 
 
 def _call(function: Callable[..., _Value], shared: Any, item: Any, runner: Runner | None = None) -> _Value:
-    from ._runner import Runner
-
     with runner or Runner() as running:
         return function(shared, item, running)
 
@@ -80,8 +76,6 @@ def _on_threads(
     report: Callable[[float], None],
     n_threads: int,
 ) -> list[_Value]:
-    from ._runner import Runner
-
     stop = threading.Event()
     at_once = max(min(n_threads, len(items)), 1)
 

@@ -12,9 +12,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _data, _panels, datasets, io, pp
-from .._utils import BGMWarning, inform, listing, settings
+from .._panels import find_members
+from .._utils import inform, listing, settings
+from ..errors import ArgumentError, BGMWarning
 from ..io.tables import open_table
-from ..tl._annotate import find_members
 
 _HIV_OPTIONS = {"gene", "consensus", "drugs"}
 _TEXT_OPTIONS = {"sheet", "encoding", "decimal"}
@@ -73,8 +74,8 @@ def read_panels(sources: Sequence[str], layout: str | None) -> list[pd.DataFrame
     tables = [_panels.as_table(_panel(source, layout)) for source in sources]
     names = pd.Index([name for table in tables for name in table["panel"].unique()])
     if names.has_duplicates:
-        raise ValueError(
-            f"Two panels are named {listing(names[names.duplicated()])}. Rename one, or drop it."
+        raise ArgumentError(
+            f"Two panels are named {listing(names[names.duplicated()])}.", "Rename one, or drop it."
         )
     return tables
 
@@ -97,7 +98,9 @@ def read_aliases(file: Path) -> pd.DataFrame:
         rows = [(row.line, row.filled) for row in (*table.head, *table.rest)]
     for line, cells in rows:
         if len(cells) != 2:
-            raise ValueError(f"{file}, line {line}: give an old and a current symbol; got {listing(cells)}.")
+            raise ArgumentError(
+                f"{file}, line {line}: give an old and a current symbol; got {listing(cells)}."
+            )
     return pd.DataFrame([cells for _, cells in rows], columns=["old", "current"])
 
 

@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import io
 import os
-import re
 import sys
 import warnings
+from functools import partial
 from typing import Any
 
 import click
 
 from .. import __version__
-from .._utils import BGMWarning, settings
+from .._utils import settings, worded_by
+from ..errors import BGMWarning, Message, message_of
 
 _INTERRUPTED = 130
-_ARGUMENT = re.compile(r"(?<![\w(.-])(\w+)=(True\b|False\b)?")
 
 
 class _Group(click.Group):
@@ -29,12 +29,22 @@ class _Group(click.Group):
         return super().main(*args, **kwargs)
 
     def invoke(self, ctx: click.Context) -> Any:
+        told: set[str] = set()
+
+        def word(message: Message) -> str:
+            return message.worded(partial(_flag, self.commands.get(ctx.invoked_subcommand or "")), told)
+
+        def show(warning: Warning | str, *_: Any, **__: Any) -> None:
+            from tqdm import tqdm
+
+            tqdm.write(f"Warning: {word(message_of(warning))}", file=sys.stderr)
+
         verbose, settings.verbose = settings.verbose, settings.verbose and not ctx.params["quiet"]
         os.environ.setdefault("MPLBACKEND", "agg")  # Figures only go to files, so no window system is needed.
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), worded_by(word):
                 warnings.simplefilter("default", BGMWarning)
-                warnings.showwarning = lambda message, *_, **__: self._warn(ctx, message)
+                warnings.showwarning = show  # type: ignore[assignment]
                 return super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
@@ -42,32 +52,23 @@ class _Group(click.Group):
         except (ValueError, OSError, MemoryError, ImportError) as error:
             if ctx.params["debug"] or isinstance(error, BrokenPipeError):
                 raise
-            raise click.ClickException(self._as_options(ctx, str(error)) or type(error).__name__) from error
+            told.clear()  # An error must make sense on its own.
+            raise click.ClickException(word(message_of(error)) or type(error).__name__) from error
         finally:
             settings.verbose = verbose
 
-    def _warn(self, ctx: click.Context, message: Warning | str) -> None:
-        from tqdm import tqdm
 
-        tqdm.write(f"Warning: {self._as_options(ctx, str(message))}", file=sys.stderr)
-
-    def _as_options(self, ctx: click.Context, message: str) -> str:
-        """Turn the library's advice, such as "pass orientation=", into the options of the command."""
-        command = self.commands.get(ctx.invoked_subcommand or "")
-        options = {p.name: p for p in command.params if isinstance(p, click.Option)} if command else {}
-
-        def as_option(found: re.Match[str]) -> str:
-            if found[0] == "sample_key=False" and "independent" in options:
-                return options["independent"].opts[0]
-            option = options.get(found[1])
-            if option is None:
-                return found[0]
-            if found[2]:
-                flags = option.opts if found[2] == "True" else option.secondary_opts
-                return flags[0] if option.is_flag and flags else found[0]
-            return option.opts[0] + " " * bool(re.match(r"['\"\w]", message[found.end() :]))
-
-        return _ARGUMENT.sub(as_option, message)
+def _flag(command: click.Command | None, name: str, value: Any) -> str | None:
+    """How a command, or one of its subcommands, takes an argument of the library."""
+    if (name, value) == ("sample_key", False):
+        name, value = "independent", True
+    for each in getattr(command, "commands", {"": command} if command else {}).values():
+        for option in each.params:
+            if isinstance(option, click.Option) and option.name == name:
+                if option.is_flag:
+                    return next(iter(option.secondary_opts if value is False else option.opts), None)
+                return option.opts[0] if value is ... else f"{option.opts[0]} {value!r}"
+    return None
 
 
 @click.group(cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

@@ -62,7 +62,7 @@ def show(adata: AnnData, key: str, paths: list[Path], *, note: str | None = None
         chosen = table[table["selected"] & (table["contrast"] == row["contrast"])]
         names = chosen["label" if "label" in chosen else "feature"].tolist()
         if row["skipped"]:
-            outcome, text = "not fitted", row["skipped"]
+            outcome, text = "not fitted: see the warning above", ""
         else:
             outcome = f"{len(names)} selected at FDR {row['fdr']:g}"
             rest = f" and {len(names) - _PRINTED} more" if len(names) > _PRINTED else ""

@@ -9,6 +9,10 @@ from typing import Any
 
 import click
 
+from .. import tl
+from .._utils import check_level
+from ..engine.families import FAMILIES
+from ..tl.registry import METHODS
 from . import _output
 
 _FILE = click.Path(path_type=Path)
@@ -25,14 +29,23 @@ def _column(*names: str, text: str, **settings: Any) -> click.Option:
     return _option(*names, text=text, metavar="COLUMN", **settings)
 
 
+def _method_options() -> Iterator[click.Option]:
+    yield _option("--method", text="The method.", choices=" ".join(METHODS), default="bgm")
+    for name, option in {each.name: each for method in METHODS.values() for each in method.options}.items():
+        defaults = [
+            f"{each.defaults[name]} ({each.name})" for each in METHODS.values() if name in each.defaults
+        ]
+        text = f"{option.help} Default: {', '.join(defaults)}."
+        yield _option(f"--{name.replace('_', '-')}", text=text, choices=" ".join(option.choices), type=int)
+
+
 _SECTIONS = {
     "Analysis": [
         _column("--response", text="The outcome. Repeat for several.", multiple=True, required=True),
         _option("--group", "groups", text="A case group; repeatable. Default: all.", multiple=True),
         _option("--reference", text="The group to compare against. Default: the rest."),
-        _option("--family", text="The model.", choices="auto linear logistic", default="auto"),
+        _option("--family", text="The model.", choices=" ".join(["auto", *FAMILIES]), default="auto"),
         _option("--fdr", text="The false discovery rate to aim for.", default=0.1),
-        _option("--rule", text="How the list is cut.", choices="paper calibrated", default="paper"),
         _column("--covariate", "covariates", text="Adjust for this; repeatable.", multiple=True),
         _column("--sample-key", text="The donor or sample of each cell."),
         _option("--independent", text="The rows are independent: do not warn about donors.", is_flag=True),
@@ -41,16 +54,11 @@ _SECTIONS = {
         _column("--mask-var", text="A True/False column of var: the features to test."),
         _column("--mask-obs", text="A True/False column of obs: the rows to use."),
         _option("--min-obs", text="Leave out features that are non-zero in fewer rows.", default=3),
-        _option("--n-draws", text="Mirror draws per feature.", default=16),
-        _option("--cv-repeats", text="Repeats of the cross-validation.", default=3),
-        _option("--mirrors", text="Which features get mirrors.", choices="support all", default="support"),
-        _option(
-            "--statistic", text="Which of the paper's W to use.", choices="product sum", default="product"
-        ),
         _option("--seed", "--rng", "rng", text="The random seed.", default=0),
         _option("--n-jobs", text="Threads to use. Default: all cores.", type=int),
-        _option("--key-added", text="The result's name in the .h5ad.", default="bgm"),
+        _option("--key-added", text="The result's name in the .h5ad. Default: the method's."),
     ],
+    "Method": list(_method_options()),
     "Reading": [
         _option("--labels", text="A table with a row per cell, joined by name.", type=_FILE),
         _option("--orientation", text="Which way round a table is.", choices="genes-in-rows cells-in-rows"),
@@ -124,7 +132,6 @@ def run(file: Path, **values: Any) -> None:
     bgmgen run cells.h5ad --response condition --reference ctrl --out results
     bgmgen run PI_DATA.txt --response APV --response NFV --panel tsm:PI --out results
     """
-    from .. import _results, tl
     from . import _inputs
 
     analysis, reading, recipe = (_given(values, title) for title in ("Analysis", "Reading", "Recipe"))
@@ -132,21 +139,25 @@ def run(file: Path, **values: Any) -> None:
         if "sample_key" in analysis:
             raise click.UsageError("--independent and --sample-key contradict each other. Give one.")
         analysis["sample_key"] = False
-    _results.check_level(values["fdr"])
+    method, own = METHODS[values["method"]], _given(values, "Method")
+    del own["method"]
+    if foreign := [name for name in own if name not in method.defaults]:
+        raise click.UsageError(f"--{foreign[0].replace('_', '-')} does not apply to --method {method.name}.")
+    check_level(values["fdr"])
     _output.check(values["out"], [file, values["labels"], values["aliases"], *values["panel"]])
     if not values["panel"] and _given(values, "Panels") != {"match": "auto"}:
         raise click.UsageError("--panel-layout, --match, --var-column and --aliases need a --panel.")
     panels = _inputs.read_panels(values["panel"], values["layout"])
     aliases = _inputs.read_aliases(values["aliases"]) if values["aliases"] else None
     matching = {"match": values["match"], "var_column": values["var_column"], "aliases": aliases}
-    key = values["key_added"]
+    key = analysis.setdefault("key_added", method.name)
 
     with _workers(values["scheduler"]):
         columns = [values[name] for name in ("sample_key", "split_by", "mask_obs") if values[name]]
         adata = _inputs.read(file, reading, [*values["response"], *values["covariates"], *columns])
         _inputs.prepare(adata, recipe.pop("recipe"), recipe, values["layer"])
         _inputs.check_panels(adata, panels, matching)
-        tl.bgm(adata, **analysis)
+        method.function(adata, **analysis, **own)
         for panel in panels:
             tl.annotate(adata, panel, key=key, **matching)
         if values["audit"] or values["audit_runs"]:

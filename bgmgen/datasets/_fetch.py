@@ -97,7 +97,10 @@ def _in_data_folder(file: File) -> list[Path]:
         return []
     folder = Path(setting).expanduser()
     if not folder.is_dir():
-        warn(f"BGMGEN_DATA is set to {setting!r}, which is not a folder. Using the cache instead.")
+        warn(
+            f"BGMGEN_DATA is set to {setting!r}, which is not a folder. Using the cache instead.",
+            code="no-data-folder",
+        )
     return [folder / file.path]
 
 

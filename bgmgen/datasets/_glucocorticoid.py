@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from .. import io
+from ..errors import FileError
 from ._fetch import credit, locate
 
 if TYPE_CHECKING:
@@ -34,9 +35,9 @@ def gse141834() -> AnnData:
     adata = io.read(path, orientation="genes-in-rows")
     hours = adata.obs_names.str.extract(r"^Dex.(00|01|02|04|08|18)", expand=False)
     if hours.isna().any():
-        raise ValueError(
-            f"The cell {adata.obs_names[hours.isna()][0]!r} in {path} is not named for a time point, as in "
-            "'Dex.04'. Replace or remove that file, or open it with bg.io.read."
+        raise FileError(
+            f"The cell {adata.obs_names[hours.isna()][0]!r} in {path} is not named for a time point, as in 'Dex.04'.",
+            "Replace or remove that file, or open it with bg.io.read.",
         )
     adata.obs["time_h"] = hours.astype(int).to_numpy()
     adata.obs["treated"] = adata.obs["time_h"] > 0

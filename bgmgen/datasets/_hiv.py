@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import io
 from .._utils import listing, not_found
+from ..errors import ArgumentError, Remedy
 from ..io.hiv import hiv_frame, residues_in
 from ._fetch import credit, locate
 
@@ -110,9 +111,9 @@ def _known_class(drug_class: str, release: str) -> str:
     name = str(drug_class).upper()
     name = "INSTI" if name == "INI" else name
     if name not in _GENES:
-        raise ValueError(f"There is no drug class {drug_class!r}. The choices are {listing(_GENES)}.")
+        raise ArgumentError(f"There is no drug class {drug_class!r}. The choices are {listing(_GENES)}.")
     if name not in _CLASSES[str(release)]:
-        raise ValueError(f"The {release} release has no {name} data. Pass release='current'.")
+        raise ArgumentError(f"The {release} release has no {name} data.", Remedy("Pass {release='current'}."))
     return name
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._utils import not_found
+from ..errors import ArgumentError
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -65,11 +66,11 @@ def simulate(
     rho = default_rho if rho is None else rho
     delta = default_delta if delta is None else delta
     if n_obs < 2 or n_vars < 2:
-        raise ValueError(f"n_obs and n_vars must be at least 2; got {n_obs} and {n_vars}.")
+        raise ArgumentError(f"n_obs and n_vars must be at least 2; got {n_obs} and {n_vars}.")
     if not 0 <= n_true <= n_vars:
-        raise ValueError(f"n_true must be between 0 and n_vars ({n_vars}); got {n_true}.")
+        raise ArgumentError(f"n_true must be between 0 and n_vars ({n_vars}); got {n_true}.")
     if not 0 <= rho < 1:
-        raise ValueError(f"rho must be at least 0 and below 1; got {rho}.")
+        raise ArgumentError(f"rho must be at least 0 and below 1; got {rho}.")
 
     generator = np.random.default_rng(rng)
     x = generator.standard_normal((n_obs, n_vars))

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import linalg, special
 
 from .._utils import Runner
-from .design import Design, with_fixed
+from .design import DEPENDENT, Design, with_fixed
 from .solver import Problem, Selection
 
 _MOST = 20
@@ -26,8 +26,8 @@ def correlated(
         correlation[np.arange(len(chosen)), chosen] = 0.0
         size = np.abs(correlation)
         most = min(_MOST, size.shape[1])
-        bar = np.partition(size, -most, axis=1)[:, -most, None]
-        row, other = np.nonzero(size >= np.maximum(bar, _LEAST_CORRELATION))
+        bound = np.partition(size, -most, axis=1)[:, -most, None]
+        row, other = np.nonzero(size >= np.maximum(bound, _LEAST_CORRELATION))
         return chosen[row], other, correlation[row, other]
 
     step = int(np.clip(2_000_000 // max(design.n, design.width), 5, 64))
@@ -63,7 +63,7 @@ def near_copies(problem: Problem, selection: Selection, runner: Runner) -> list[
     def is_clear(lead: int, others: np.ndarray | list[int]) -> bool:
         model = np.union1d(leads, others).astype(int)
         columns = with_fixed(design, np.searchsorted(features, model))
-        inverse, rank = linalg.pinvh(gram[np.ix_(columns, columns)], rtol=1e-11, return_rank=True)
+        inverse, rank = linalg.pinvh(gram[np.ix_(columns, columns)], rtol=DEPENDENT, return_rank=True)
         coef, df = inverse @ link[columns], max(design.n - rank, 1)
         variance = max(problem.y @ problem.y - coef @ link[columns], 1e-12) / df
         at = design.n_fixed + np.searchsorted(model, lead)

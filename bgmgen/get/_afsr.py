@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .. import _panels, _results
+from ._analysis import info
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -41,7 +42,7 @@ def afsr(adata: AnnData, key: str | Sequence[str] = "bgm", *, fdr: float | None 
     """
     if not isinstance(key, str):
         rows = [
-            {"key": each, "method": _results.method_name(_results.read(adata, each)), **row}
+            {"key": each, "method": info(adata, each)["name"], **row}
             for each in _results.as_keys(adata, key)
             for row in _rows(adata, each, fdr)
         ]
@@ -51,7 +52,7 @@ def afsr(adata: AnnData, key: str | Sequence[str] = "bgm", *, fdr: float | None 
 
 def _rows(adata: AnnData, key: str, fdr: float | None) -> Iterator[dict[str, Any]]:
     result = _results.read(adata, key)
-    scorers = panel_scorers(adata, key, result)
+    scorers = _panels.panel_scorers(adata, key, result)
     selected = result.selected(fdr)
     for column, contrast in enumerate(result.contrasts["contrast"]):
         chosen, tested = selected[:, column], ~np.isnan(result.qvalue[:, column])
@@ -73,54 +74,3 @@ def _rows(adata: AnnData, key: str, fdr: float | None) -> Iterator[dict[str, Any
                 "fdr": _results.level(result, fdr),
                 "untested": ", ".join(member for member in scorer.members if member not in reachable),
             }
-
-
-class Scorer:
-    """Scores any selection of the current features against one panel."""
-
-    def __init__(self, adata: AnnData, result: _results.Result, table: pd.DataFrame) -> None:
-        self.unit = str(table["unit"].iloc[0])
-        self.members: list[str] = list(dict.fromkeys(table["member"]))
-        self.inside = _results.in_panel(result, table)
-        self.extension: Scorer | None = None
-        self._matched = table[table["row"] >= 0]
-        var = pd.DataFrame(adata.var)
-        if self.unit == "name":
-            self._units = _results.feature_names(adata)
-        elif _panels.is_hiv(var):
-            self._units = np.array(_panels.mutation_keys(var, self.unit), dtype=object)
-        else:
-            raise ValueError(
-                "An HIV panel needs var['position'] and var['residue'], which have been removed."
-            )
-
-    def count(self, chosen: np.ndarray) -> tuple[int, int]:
-        """The number of distinct units selected, and of those in the panel."""
-        return _panels.count(self._units[chosen], self.inside[chosen])
-
-    def afsr(self, chosen: np.ndarray) -> float:
-        return self._outside(chosen, self.inside)
-
-    def afsr_plus(self, chosen: np.ndarray) -> float:
-        return self._outside(chosen, self.inside | self.extension.inside) if self.extension else np.nan
-
-    def members_among(self, features: np.ndarray) -> set[str]:
-        return set(self._matched["member"][features[self._matched["row"].to_numpy()]])
-
-    def _outside(self, chosen: np.ndarray, inside: np.ndarray) -> float:
-        n_selected, n_inside = _panels.count(self._units[chosen], inside[chosen])
-        return _panels.share(n_selected - n_inside, n_selected)
-
-
-def panel_scorers(adata: AnnData, key: str, result: _results.Result) -> dict[str, Scorer]:
-    """A scorer for each annotated panel. It is an error to have none."""
-    scorers = {name: Scorer(adata, result, table) for name, table in _results.panels(result).items()}
-    if not scorers:
-        raise ValueError(
-            f"The result {key!r} has no panel. Run bg.tl.annotate(adata, panel, key={key!r}) first."
-        )
-    for name, scorer in scorers.items():
-        extension = scorers.get(f"{name}+") or scorers.get(f"{name}⁺")
-        if extension is not None and extension.unit == scorer.unit:
-            scorer.extension = extension
-    return scorers

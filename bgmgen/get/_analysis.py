@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import _results
+from ..errors import ResultError
+from ..tl.registry import title_of
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -62,7 +64,7 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
     limits = result.tables.get("audit_limits")
     return {
         "method": result.method,
-        "name": _results.method_name(result),
+        "name": title_of(result.method, result.params),
         "params": result.params,
         "summaries": result.contrasts["summary"].tolist(),
         "warnings": result.warnings,
@@ -84,5 +86,5 @@ def audit(adata: AnnData, key: str = "bgm") -> pd.DataFrame:
     """
     result = _results.read(adata, key)
     if "audit" not in result.tables:
-        raise ValueError(f"The result {key!r} has no audit. Run bg.tl.audit(adata, key={key!r}) first.")
+        raise ResultError(f"The result {key!r} has no audit.", f"Run bg.tl.audit(adata, key={key!r}) first.")
     return result.tables["audit"]

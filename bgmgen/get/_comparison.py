@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _results
 from .._utils import listing
+from ..errors import ArgumentError, Remedy
 from ._features import results
 
 if TYPE_CHECKING:
@@ -42,8 +43,9 @@ def comparison(adata: AnnData, key: Sequence[str] | None = None, *, fdr: float |
         name: table for table in reversed(tables.values()) for name in table if name not in _results.COLUMNS
     }
     if taken := set(keys) & {*_results.COLUMNS, "n_methods", *panels}:
-        raise ValueError(
-            f"The key {listing(taken)} is also the name of a column or panel. Use another key_added."
+        raise ArgumentError(
+            f"The key {listing(taken)} is also the name of a column or panel.",
+            Remedy("Use another {key_added}."),
         )
 
     chosen = pd.concat([table[table["selected"]] for table in tables.values()])

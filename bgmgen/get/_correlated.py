@@ -9,11 +9,10 @@ import pandas as pd
 
 from .. import _results
 from .._utils import warn
+from ..errors import ArgumentError
 
 if TYPE_CHECKING:
     from anndata import AnnData
-
-_STORED_LEVEL = 0.5
 
 
 def correlated(
@@ -44,11 +43,13 @@ def correlated(
     ``var_index`` and ``other_index``. The best features come first, each with its closest first.
     """
     if not 0 <= min_correlation <= 1:
-        raise ValueError(f"min_correlation must be from 0 to 1; got {min_correlation!r}.")
+        raise ArgumentError(f"min_correlation must be from 0 to 1; got {min_correlation!r}.")
     result = _results.read(adata, key)
-    if _results.level(result, fdr) > (reach := max(result.params["fdr"], _STORED_LEVEL)):
+    if _results.level(result, fdr) > (reach := max(result.params["fdr"], _results.CORRELATED_LEVEL)):
         warn(
-            f"Correlations were stored only for the features selected at {reach:g}. Refit at {fdr:g} for the rest."
+            f"Correlations were stored only for the features selected at {reach:g}.",
+            f"Refit at {fdr:g} for the rest.",
+            code="correlations-not-stored",
         )
     pairs = result.tables["correlated"]
     row, other = _results.rows_of(result, pairs["feature"]), _results.rows_of(result, pairs["other"])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from .. import _panels, _results
+from .. import _results
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -49,7 +49,7 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
     row, column = order.T.ravel(), np.repeat(np.arange(n_contrasts), n_features)
 
     table = {"contrast": result.contrasts["contrast"].to_numpy()[column], "feature": names[row]}
-    if _panels.is_hiv(pd.DataFrame(adata.var)):
+    if _results.is_hiv(pd.DataFrame(adata.var)):
         table["label"] = _results.feature_labels(adata)[row]
         table["position"] = np.asarray(adata.var["position"])[row]
     table["selected"] = result.selected(fdr)[row, column]

@@ -10,6 +10,7 @@ import h5py
 from anndata import AnnData
 
 from .._utils import PathLike, is_zarr, not_found
+from ..errors import ArgumentError, FileError, Remedy
 from .counts import (
     ORIENTATIONS,
     Labels,
@@ -149,7 +150,9 @@ def read(
 def _refuse_options(path: Path, kind: str, options: Mapping[str, object]) -> None:
     for name, value in options.items():
         if value is not None and name not in _OPTIONS[kind]:
-            raise ValueError(f"{name}= does not apply to {path}, which is {kind}. Leave it out.")
+            raise ArgumentError(
+                Remedy(f"{{{name}=}} does not apply to {{}}, which is {{}}. Leave it out.", path, kind)
+            )
 
 
 def _format(path: Path) -> str:
@@ -158,7 +161,7 @@ def _format(path: Path) -> str:
         return "a Zarr store" if is_zarr(path) else "a 10x folder"
     extension = split_name(path)[1]
     if extension in _R_EXTENSIONS:
-        raise ValueError(f"{path} {_R_ADVICE}")
+        raise FileError(f"{path} {_R_ADVICE}")
     if h5py.is_hdf5(path):
         return _hdf5_format(path)
     if is_matrix(path):
@@ -170,12 +173,12 @@ def _format(path: Path) -> str:
     if has_banner(start):
         return "a 10x folder"
     if start.startswith((b"X\n\0\0\0", b"RDX2\n", b"RDX3\n")):
-        raise ValueError(f"{path} {_R_ADVICE}")
+        raise FileError(f"{path} {_R_ADVICE}")
     if start.startswith((b"\x89HDF", OLD_EXCEL)) or start.startswith((b"ustar\0", b"ustar  \0"), 257):
-        raise ValueError(f"{path} is an archive that cannot be read as it is. Unpack it first.")
+        raise FileError(f"{path} is an archive that cannot be read as it is.", "Unpack it first.")
     if start.lstrip().lower().startswith((b"<!doctype html", b"<html", b"version https://git-lfs")):
-        raise ValueError(
-            f"{path} is a web page or a Git LFS pointer, not the data. Download the file itself."
+        raise FileError(
+            f"{path} is a web page or a Git LFS pointer, not the data.", "Download the file itself."
         )
     if extension in {".h5ad", ".h5", ".loom", ".xlsx"}:
         raise damaged(path, ValueError(f"it is not the {extension} file that its name says"))
@@ -193,8 +196,8 @@ def _hdf5_format(path: Path) -> str:
         raise damaged(path, error) from error
     with file:
         if "mod" in file:
-            raise ValueError(
-                f"{path} holds several modalities. Save one: mdata['rna'].write_h5ad('rna.h5ad')."
+            raise FileError(
+                f"{path} holds several modalities.", "Save one: mdata['rna'].write_h5ad('rna.h5ad')."
             )
         if "obs" in file and "var" in file:
             return "an .h5ad file"
@@ -202,4 +205,4 @@ def _hdf5_format(path: Path) -> str:
             return "a loom file"
         if genomes_in(file):
             return "a 10x .h5 file"
-    raise ValueError(f"{path} is an HDF5 file, but not AnnData, loom or a 10x matrix. Convert it to .h5ad.")
+    raise FileError(f"{path} is an HDF5 file, but not AnnData, loom or a 10x matrix.", "Convert it to .h5ad.")

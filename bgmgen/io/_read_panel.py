@@ -10,6 +10,7 @@ from typing import Literal
 import pandas as pd
 
 from .._utils import PathLike, inform, listing, not_found, require_memory
+from ..errors import FileError, Remedy
 from .hiv import (
     Entry,
     are_mutations,
@@ -84,7 +85,7 @@ def read_panel(
     with open_table(path, sheet=sheet, encoding=encoding, separators="\t;,|") as table:
         stem, extension = split_name(table.path)
         if extension == ".json":
-            raise ValueError(f"{table.path} is JSON. Save the panel as a list, a CSV table or GMT.")
+            raise FileError(f"{table.path} is JSON.", "Save the panel as a list, a CSV table or GMT.")
         table.head = [row for row in table.head if not _is_comment(row)]
         table.rest = (row for row in table.rest if not _is_comment(row))
         layout = layout or ("gmt" if extension == ".gmt" else None)
@@ -95,7 +96,7 @@ def read_panel(
         if not is_missing(member):
             panels.setdefault(panel, []).append(member)
     if not entries and not panels:
-        raise ValueError(f"{table.path} lists no genes or mutations. Write one on each line.")
+        raise FileError(f"{table.path} lists no genes or mutations.", "Write one on each line.")
     members = [member for group in panels.values() for member in group]
     if entries or hiv or (hiv is None and are_mutations(members)):
         entries += [e for name, group in panels.items() for e in mutation_entries(name, group, table.path)]
@@ -185,8 +186,8 @@ def _members(table: Table, stem: str, layout: str | None) -> Iterator[tuple[str,
         columns = zip(*(row.cells for row in table.records(names)), strict=True)
         for name, cells in zip(names, columns, strict=False):
             if not name and not all(is_number(text) for text in map(clean, cells) if text):
-                raise ValueError(
-                    f"{table.path} has a column without a name. Name each panel in the first row."
+                raise FileError(
+                    f"{table.path} has a column without a name.", "Name each panel in the first row."
                 )
             yield from ((name, clean(cell)) for cell in cells if name)
 
@@ -207,7 +208,7 @@ def _named_column(table: Table, stem: str, names: list[str]) -> Iterator[tuple[s
     for row in table.records(names):
         name = stem if panel is None else clean(row.cells[panel])
         if not name:
-            raise ValueError(f"{table.place(row.line)} names no panel. Fill in the panel on every row.")
+            raise FileError(f"{table.place(row.line)} names no panel.", "Fill in the panel on every row.")
         yield from ((name, entry) for entry in _split(clean(row.cells[member])))
 
 
@@ -231,10 +232,12 @@ def _tell_layout(table: Table) -> str:
     prose = any(" " in cell for row in below for cell in row.filled)
     if named and len(set(firsts)) > 0.75 * len(firsts) and not prose:
         return "columns"
-    raise ValueError(
-        f"The layout of {table.path} cannot be told from its first row ({listing(titles, 4)}). Write one "
-        "member on each line, or head the columns 'panel' and 'gene', or pass layout='list' if every cell "
-        "is a member, 'columns' for a panel in each column, or 'gmt'."
+    raise FileError(
+        f"The layout of {table.path} cannot be told from its first row ({listing(titles, 4)}).",
+        Remedy(
+            "Write one member on each line, or head the columns 'panel' and 'gene', or pass {layout='list'} if "
+            "every cell is a member, 'columns' for a panel in each column, or 'gmt'."
+        ),
     )
 
 

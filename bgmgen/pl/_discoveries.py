@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import _results, get
 from .._utils import canvas
+from ..errors import ResultError
 from . import _lookup
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def discoveries(
     panel = _lookup.choose_panel(adata, keys, panel)
     bars = pd.concat([_counts(adata, each, panel, fdr) for each in keys])
     if bars["unit"].nunique() > 1:
-        raise ValueError(f"The results match {panel!r} in different ways. Annotate them all in one call.")
+        raise ResultError(f"The results match {panel!r} in different ways.", "Annotate them all in one call.")
     contrasts, unit, levels = bars["contrast"].unique(), bars["unit"].iloc[0], bars["fdr"].unique()
     bars = bars.set_index(["contrast", "key"]).reindex(pd.MultiIndex.from_product([contrasts, keys]))
     several = len(keys) > 1
@@ -86,8 +87,8 @@ def _counts(adata: AnnData, key: str, panel: str | None, fdr: float | None) -> p
     if panel is None:
         return table.assign(n_in_panel=table["n_selected"], unit="name")
     if panel not in get.info(adata, key)["panels"]:
-        raise ValueError(
-            f"The result {key!r} lacks the panel {panel!r}. Run bg.tl.annotate with key={key!r}."
+        raise ResultError(
+            f"The result {key!r} lacks the panel {panel!r}.", f"Run bg.tl.annotate with key={key!r}."
         )
     scores = get.afsr(adata, key, fdr=fdr)
     scores = scores[scores["panel"] == panel]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _results, get
 from .._utils import canvas
+from ..errors import DataError
 from . import _lookup
 
 if TYPE_CHECKING:
@@ -210,7 +211,7 @@ def positions(
     """
     data = _lookup.load(adata, key, contrast, fdr)
     if "position" not in data.table:
-        raise ValueError("positions needs var['position'] and var['residue'], as bg.io.read_hivdb writes.")
+        raise DataError("positions needs var['position'] and var['residue'], as bg.io.read_hivdb writes.")
     panel = _lookup.choose_panel(adata, [key], panel)
     table, about = data.selected, adata.uns.get("hivdb", {})
     marked = _panel_positions(adata, key, panel) if panel else []

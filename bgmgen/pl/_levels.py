@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import _results, get
-from .._utils import canvas
-from ..get._afsr import panel_scorers
+from .._panels import panel_scorers
+from .._utils import canvas, check_level
 from . import _lookup
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def levels(
     """
     data = _lookup.load(adata, key, contrast, None)
     panel = _lookup.choose_panel(adata, [key], panel)
-    end = _results.check_level(max_fdr)
+    end = check_level(max_fdr)
     qvalue = np.full(adata.n_vars, np.nan)
     qvalue[data.table["var_index"]] = data.table["qvalue"]
     steps = np.unique([0, end, *qvalue[qvalue <= end]])

@@ -13,6 +13,7 @@ import pandas as pd
 from .. import get
 from .._results import round_up
 from .._utils import canvas, inform, not_found
+from ..errors import ArgumentError
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -91,7 +92,7 @@ def labels(table: pd.DataFrame) -> list[str]:
 def top(table: pd.DataFrame, n_top: int | None) -> tuple[pd.DataFrame, str]:
     """The first rows, and the words for the title if that leaves some out."""
     if n_top is not None and (not isinstance(n_top, Integral) or n_top < 1):
-        raise ValueError(f"n_top must be a whole number from 1, or None for all; got {n_top!r}.")
+        raise ArgumentError(f"n_top must be a whole number from 1, or None for all; got {n_top!r}.")
     shown = table.iloc[:n_top]
     return shown, f" (first {len(shown)} of {len(table)})" if len(shown) < len(table) else ""
 

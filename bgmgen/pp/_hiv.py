@@ -10,6 +10,7 @@ import pandas as pd
 from .. import _data
 from .._data import detach
 from .._utils import inform, listing, warn
+from ..errors import DataError
 from ..io.hiv import drug_named
 
 if TYPE_CHECKING:
@@ -58,7 +59,7 @@ def recipe_hiv(adata: AnnData) -> None:
         inform("recipe_hiv has already prepared this AnnData. Nothing was changed.")
         return
     if adata.isbacked:
-        raise ValueError(
+        raise DataError(
             "recipe_hiv drops rows and columns, so it needs adata.to_memory(), not a backed file."
         )
 
@@ -66,9 +67,10 @@ def recipe_hiv(adata: AnnData) -> None:
     seen = np.asarray((_data.load(adata, layer=None, columns=None, rows=rows) != 0).sum(axis=0)).ravel()
     columns = np.flatnonzero(seen >= _MIN_ISOLATES)
     if not len(columns):
-        raise ValueError(
-            f"No mutation is seen in {_MIN_ISOLATES} or more of the {len(rows)} regular isolates "
-            f"(of {adata.n_obs}), so nothing would be left to test. A larger table is needed."
+        raise DataError(
+            f"No mutation is seen in {_MIN_ISOLATES} or more of the {len(rows)} regular isolates (of {adata.n_obs}), "
+            "so nothing would be left to test.",
+            "A larger table is needed.",
         )
     measured = {drug: _fold_changes(adata.obs[drug], drug)[rows] for drug in pending}
     logs = _logarithms(measured)
@@ -92,16 +94,16 @@ def recipe_hiv(adata: AnnData) -> None:
 
 def _drugs(adata: AnnData) -> list[str]:
     if "drugs" not in adata.uns.get("hivdb", {}) or "irregular" not in adata.obs:
-        raise ValueError(
-            "recipe_hiv needs uns['hivdb']['drugs'] and obs['irregular'], which io.read_hivdb writes. "
-            "Read the table with io.read_hivdb, and join tables before the recipe, with uns_merge='first'. "
-            "For single-cell counts use pp.recipe_scrna."
+        raise DataError(
+            "recipe_hiv needs uns['hivdb']['drugs'] and obs['irregular'], which io.read_hivdb writes.",
+            "Read the table with io.read_hivdb, and join tables before the recipe, with uns_merge='first'. For "
+            "single-cell counts use pp.recipe_scrna.",
         )
     drugs = [str(drug) for drug in adata.uns["hivdb"]["drugs"]]
     if missing := [drug for drug in drugs if drug not in adata.obs]:
-        raise ValueError(
-            f"uns['hivdb']['drugs'] names {listing(missing)}, which obs does not have. "
-            "Make that list name the drug columns as they are now."
+        raise DataError(
+            f"uns['hivdb']['drugs'] names {listing(missing)}, which obs does not have.",
+            "Make that list name the drug columns as they are now.",
         )
     return drugs
 
@@ -111,14 +113,16 @@ def _check_logged(adata: AnnData, drugs: list[str]) -> None:
     for drug in drugs:
         fold, log = (pd.to_numeric(adata.obs[name], errors="coerce") for name in (f"{drug}_fold", drug))
         if not np.allclose(np.log(fold[fold > 0]), log[fold > 0], atol=1e-5):
-            raise ValueError(
-                f"obs has a column '{drug}_fold', where recipe_hiv keeps measured values, but {drug!r} is "
-                "not its logarithm. Rename that column, or read the table again."
+            raise DataError(
+                f"obs has a column '{drug}_fold', where recipe_hiv keeps measured values, but {drug!r} is not its "
+                "logarithm.",
+                "Rename that column, or read the table again.",
             )
         if (raw := fold.isna() & log.notna()).any():
-            raise ValueError(
+            raise DataError(
                 f"obs[{drug!r}] holds logarithms, but {raw.sum():,} isolates, such as {raw.idxmax()!r}, have a "
-                f"value that recipe_hiv did not log: obs['{drug}_fold'] is empty there. {_JOINED}"
+                f"value that recipe_hiv did not log: obs['{drug}_fold'] is empty there.",
+                _JOINED,
             )
 
 
@@ -129,14 +133,16 @@ def _check_prepared(adata: AnnData, drugs: list[str], unconfirmed: list[str]) ->
         values = pd.to_numeric(obs[drug], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
         values = values[~np.isnan(values) & (values != 0)]
         if not _are_logarithms(values).all():
-            raise ValueError(
+            raise DataError(
                 f"uns['recipe_hiv'] marks this table as prepared, but obs['{drug}_fold'] is missing, so some of "
-                f"obs[{drug!r}] may not be logged. {_JOINED}"
+                f"obs[{drug!r}] may not be logged.",
+                _JOINED,
             )
     if (irregular := obs["irregular"].to_numpy(dtype=bool)).any():
-        raise ValueError(
+        raise DataError(
             f"This table has been prepared, but holds {irregular.sum():,} irregular isolates, such as "
-            f"{obs.index[irregular][0]!r}, which recipe_hiv drops. {_JOINED}"
+            f"{obs.index[irregular][0]!r}, which recipe_hiv drops.",
+            _JOINED,
         )
     # A join keeps only one table's list of drugs.
     prepared = obs[drugs].notna().any(axis=1)
@@ -144,7 +150,7 @@ def _check_prepared(adata: AnnData, drugs: list[str], unconfirmed: list[str]) ->
         if drugs and drug_named(str(name)) and f"{name}_fold" not in obs and not str(name).endswith("_fold"):
             measured = obs[name].notna()
             if measured.any() and not (measured & prepared).any():
-                raise ValueError(
+                raise DataError(
                     f"This table has been prepared, but obs[{name!r}] was not logged, and only isolates without "
                     f"any other drug have it. {_JOINED} List all drugs in uns['hivdb']['drugs'] first."
                 )
@@ -161,18 +167,20 @@ def _are_logarithms(values: np.ndarray) -> np.ndarray:
 
 def _fold_changes(column: pd.Series, drug: str) -> np.ndarray:
     if not pd.api.types.is_numeric_dtype(column):
-        raise ValueError(f"obs[{drug!r}] must hold fold resistance as numbers; its type is {column.dtype}.")
+        raise DataError(f"obs[{drug!r}] must hold fold resistance as numbers; its type is {column.dtype}.")
     values = column.to_numpy(dtype=float, na_value=np.nan)
     if (wrong := (values < 0) | np.isinf(values)).any():
-        raise ValueError(
-            f"obs[{drug!r}] is {values[wrong][0]:g} for the isolate {column.index[wrong][0]!r}, which is no "
-            "fold change. If the column already holds logarithms, undo them first: recipe_hiv takes its own. "
-            "If a prepared table was joined to a raw one, join them as they were read instead."
+        raise DataError(
+            f"obs[{drug!r}] is {values[wrong][0]:g} for the isolate {column.index[wrong][0]!r}, which is no fold "
+            "change.",
+            "If the column already holds logarithms, undo them first: recipe_hiv takes its own. If a prepared table "
+            "was joined to a raw one, join them as they were read instead.",
         )
     if len(np.unique(values[logged := _are_logarithms(values)])) >= 2:
-        raise ValueError(
+        raise DataError(
             f"obs[{drug!r}] already holds logarithms for {logged.sum():,} or more isolates: {values[logged][0]:g} "
-            f"for {column.index[logged][0]!r} is that of {np.exp(values[logged][0]):g}. {_JOINED}"
+            f"for {column.index[logged][0]!r} is that of {np.exp(values[logged][0]):g}.",
+            _JOINED,
         )
     return values
 
@@ -188,6 +196,8 @@ def _logarithms(measured: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if floored:
         warn(
             "A fold change of 0 has no logarithm, so each was read as half the drug's least positive value: "
-            f"{', '.join(floored)}. To leave them out instead, set them to NaN before recipe_hiv."
+            f"{', '.join(floored)}.",
+            "To leave them out instead, set them to NaN before recipe_hiv.",
+            code="zero-fold-change",
         )
     return logs

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._data import in_memory, take
 from .._utils import inform, warn
+from ..errors import DataError, Remedy
 from ._multiples import BASES, LARGEST_LOG, Traces, find_traces
 from ._scaled import is_scaled
 from ._summary import Summary
@@ -24,16 +25,19 @@ def is_logged(adata: AnnData, summary: Summary, editable: bool) -> bool:
     """Whether ``X`` holds logarithms. What is neither those nor counts, or is both, is refused."""
     if summary.whole:
         if summary.largest <= 2:
-            raise ValueError(
-                f"No value in X exceeds {summary.largest:g}, so it holds genotypes or presence calls, not "
-                "counts. These need no normalising: pass normalize=False."
+            raise DataError(
+                f"No value in X exceeds {summary.largest:g}, so it holds genotypes or presence calls, not counts.",
+                Remedy("These need no normalising: pass {normalize=False}."),
             )
         return False
     if is_scaled(summary, adata.var, beyond_logs=summary.largest > LARGEST_LOG):
-        raise ValueError(
-            f"X runs from {summary.least:.3g} to {summary.largest:.3g} and seems to be scaled or corrected, "
-            f"so it cannot be normalised. Start from counts or logarithms{_way_back(adata)}, "
-            "or pass normalize=False to rank these values as they are."
+        raise DataError(
+            f"X runs from {summary.least:.3g} to {summary.largest:.3g} and seems to be scaled or corrected, so it "
+            "cannot be normalised.",
+            Remedy(
+                "Start from counts or logarithms{}, or pass {normalize=False} to rank these values as they are.",
+                _way_back(adata),
+            ),
         )
     traces = find_traces(summary.sample)
     _refuse_mixture(adata, summary, traces)
@@ -51,11 +55,13 @@ def is_logged(adata: AnnData, summary: Summary, editable: bool) -> bool:
         logged = not _are_shares(summary, noted)
     if logged and not noted:
         warn(
-            f"X holds fractions no larger than {summary.largest:.3g}, so it was taken to be logged already "
-            "and was not normalised. If it holds counts, run scanpy's normalize_total and log1p first."
+            f"X holds fractions no larger than {summary.largest:.3g}, so it was taken to be logged already and was "
+            "not normalised.",
+            "If it holds counts, run scanpy's normalize_total and log1p first.",
+            code="taken-as-logged",
         )
     if not logged and not editable:
-        raise ValueError(
+        raise DataError(
             "X stays on disk and holds fractions that are not logarithms. Only whole counts can be "
             "normalised as they are read: read it with .to_memory(), or save it log-normalised."
         )
@@ -102,11 +108,12 @@ def _refuse_mixture(adata: AnnData, summary: Summary, traces: Traces) -> None:
     if counted.mean() >= 0.05:
         unlogged |= counted
     if unlogged.any():
-        raise ValueError(
+        raise DataError(
             f"X holds logarithms for some cells, such as {adata.obs_names[logged[0]]!r}, but not for "
             f"{unlogged.sum():,} or more others, such as {adata.obs_names[unlogged.argmax()]!r}, as when a prepared "
-            "AnnData is joined to a raw one. Put the counts back in the prepared part "
-            "(part.X = part.layers['counts']), join the parts again, and then run recipe_scrna."
+            "AnnData is joined to a raw one.",
+            "Put the counts back in the prepared part (part.X = part.layers['counts']), join the parts again, and "
+            "then run recipe_scrna.",
         )
 
 

@@ -11,7 +11,8 @@ from scipy import sparse
 
 from .. import _data
 from .._data import Matrix, detach, in_memory, plain, stored
-from .._utils import inform, warn
+from .._utils import inform, require_memory, warn
+from ..errors import ArgumentError, DataError, Remedy
 from ._kind import is_logged
 from ._summary import gene_variances, summarize
 
@@ -71,9 +72,9 @@ def recipe_scrna(
     summary = summarize(source, adata.var_names)
     eligible = np.flatnonzero(summary.detected >= min_fraction)
     if not len(eligible):
-        raise ValueError(
-            f"No gene is detected in {min_fraction:.0%} of the cells; the most is "
-            f"{summary.detected.max():.1%}. Lower min_fraction, or filter out empty droplets first."
+        raise DataError(
+            f"No gene is detected in {min_fraction:.0%} of the cells; the most is {summary.detected.max():.1%}.",
+            Remedy("Lower {min_fraction}, or filter out empty droplets first."),
         )
     earlier = adata.uns.get(_data.RECIPE, {})
     record: dict[str, Any] = {"min_fraction": float(min_fraction), "normalize": bool(normalize)}
@@ -84,9 +85,9 @@ def recipe_scrna(
 
     if not normalize:
         if "target_sum" in earlier and not earlier.get("deferred") and not summary.whole:
-            raise ValueError(
-                "recipe_scrna has already normalised X, so normalize=False cannot rank the raw counts. "
-                "Put them back first: adata.X = adata.layers['counts'].copy()."
+            raise DataError(
+                "recipe_scrna has already normalised X, so normalize=False cannot rank the raw counts.",
+                "Put them back first: adata.X = adata.layers['counts'].copy().",
             )
         done = "Left X as it is."
     elif is_logged(adata, summary, in_memory(source)):
@@ -131,23 +132,29 @@ def _check(adata: AnnData, n_top_genes: Any, min_fraction: Any) -> None:
     if n_top_genes is not None and (
         isinstance(n_top_genes, bool) or not isinstance(n_top_genes, Integral) or n_top_genes < 1
     ):
-        raise ValueError(f"n_top_genes must be a whole number from 1, or None for all; got {n_top_genes!r}.")
+        raise ArgumentError(
+            f"n_top_genes must be a whole number from 1, or None for all; got {n_top_genes!r}."
+        )
     if not isinstance(min_fraction, Real) or not 0 <= float(min_fraction) <= 1:
-        raise ValueError(f"min_fraction must be from 0 to 1, such as 0.1 for 10%; got {min_fraction!r}.")
+        raise ArgumentError(f"min_fraction must be from 0 to 1, such as 0.1 for 10%; got {min_fraction!r}.")
     if adata.n_obs < 2 or not adata.n_vars:
-        raise ValueError(f"recipe_scrna needs two cells and a gene; got {adata.n_obs} by {adata.n_vars}.")
+        raise DataError(f"recipe_scrna needs two cells and a gene; got {adata.n_obs} by {adata.n_vars}.")
     if adata.is_view and adata.isbacked:
-        raise ValueError(
-            "A view of a backed file cannot be changed. Run recipe_scrna on the whole AnnData and choose "
-            "cells with mask_obs afterwards, or read this part with .to_memory()."
+        raise DataError(
+            "A view of a backed file cannot be changed.",
+            Remedy(
+                "Run recipe_scrna on the whole AnnData and choose cells with {mask_obs} afterwards, or read this "
+                "part with .to_memory()."
+            ),
         )
 
 
 def _target_sum(totals: np.ndarray) -> float:
     if empty := int((totals == 0).sum()):
         warn(
-            f"{empty:,} of {len(totals):,} cells have no counts at all, and stay zero. "
-            "Remove them with scanpy.pp.filter_cells(adata, min_counts=1)."
+            f"{empty:,} of {len(totals):,} cells have no counts at all, and stay zero.",
+            "Remove them with scanpy.pp.filter_cells(adata, min_counts=1).",
+            code="empty-cells",
         )
     return float(np.median(totals[totals > 0]))
 
@@ -155,7 +162,7 @@ def _target_sum(totals: np.ndarray) -> float:
 def _log_normalize(counts: Any, target: float) -> Matrix:
     dtype = _data.float_type(counts.dtype)
     size = counts.nnz * (3 * dtype.itemsize + 4) if sparse.issparse(counts) else counts.size * dtype.itemsize
-    _data.require_memory(
+    require_memory(
         size,
         "Normalising a copy of the counts",
         "Leave them on disk: anndata.read_h5ad(path, backed='r') works with recipe_scrna and tl.bgm.",

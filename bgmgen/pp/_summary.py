@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from .._data import Chunk, Matrix, chunks, log_normalized, stored
+from ..errors import DataError
 
 _SAMPLE_VALUES = 2**21
 _SAMPLE_CELLS = (30, 1000)
@@ -56,7 +57,9 @@ def summarize(source: Any, genes: pd.Index) -> Summary:
         moments[:, piece.columns] += _moments(block)
         if not np.isfinite(values).all():
             gene = genes[np.flatnonzero(~np.isfinite(moments[1]))[0]]
-            raise ValueError(f"X holds NaN or infinity for the gene {gene!r}. Fill in or remove such values.")
+            raise DataError(
+                f"X holds NaN or infinity for the gene {gene!r}.", "Fill in or remove such values."
+            )
         totals[piece.rows] += np.asarray(block.sum(axis=1)).ravel()
         nonzero[piece.rows] += _per_cell(np.add, values != 0, block)
         fractions[piece.rows] += _per_cell(np.add, values != np.rint(values), block)

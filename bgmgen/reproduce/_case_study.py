@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from .. import _panels, get, tl
+from .._panels import find_members
 from .._results import write_h5ad
 from .._utils import PathLike, atomic_path, inform, write_table
-from ..tl._annotate import find_members
 from ._repetitions import METHODS
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def check_anndata(adata: AnnData) -> AnnData:
 def check_panel(adata: AnnData, panel: _panels.Panel) -> pd.DataFrame:
     """The panel as a table. One that does not fit the data is refused before the fits."""
     table = _panels.as_table(panel)
-    find_members(adata, table, match="auto", var_column=None, aliases=None)
+    find_members(adata, table)
     return table
 
 

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from .. import _panels, datasets, get, pl, pp
-from .._results import check_folder, check_level
-from .._utils import PathLike, check_choice, inform, listing, not_found, seed_of
+from .._results import check_folder
+from .._utils import PathLike, check_choice, check_level, inform, listing, not_found, seed_of
+from ..errors import ArgumentError
 from . import _case_study
 from ._case_study import CaseStudy
 from ._repetitions import choose
@@ -113,14 +114,16 @@ def _load(data: str | Sequence[str] | Mapping[str, AnnData]) -> dict[str, AnnDat
     if not isinstance(data, str | Sequence | Mapping):
         raise TypeError("data must be drug classes, or a dict of tables by class, such as {'PI': adata}.")
     if not data:
-        raise ValueError(f"data is empty. Name some of {listing(_CLASSES)}, or give tables of your own.")
+        raise ArgumentError(
+            "data is empty.", f"Name some of {listing(_CLASSES)}, or give tables of your own."
+        )
     if not isinstance(data, Mapping):
         names = [data] if isinstance(data, str) else data
         classes = [check_choice("drug class", str(name).upper(), _CLASSES) for name in names]
         return {name: datasets.hiv(name) for name in dict.fromkeys(classes)}
     for name, adata in data.items():
         if not isinstance(name, str) or not re.fullmatch(r"\w[\w .-]*", name):
-            raise ValueError(f"The class {name!r} cannot name a file. Use letters, digits and hyphens.")
+            raise ArgumentError(f"The class {name!r} cannot name a file.", "Use letters, digits and hyphens.")
         _case_study.check_anndata(adata)
     return dict(data)
 
@@ -130,8 +133,9 @@ def _references(classes: Iterable[str], panels: Mapping[str, _panels.Panel]) -> 
         if name not in classes:
             raise not_found("table for the panel", name, classes)
     if lacking := [name for name in classes if name not in panels and name not in _CLASSES]:
-        raise ValueError(
-            f"The paper has TSM panels for {listing(_CLASSES)} only. Give one for {listing(lacking)} in panels."
+        raise ArgumentError(
+            f"The paper has TSM panels for {listing(_CLASSES)} only.",
+            f"Give one for {listing(lacking)} in panels.",
         )
     return {name: panels[name] if name in panels else datasets.tsm_panel(name) for name in classes}
 

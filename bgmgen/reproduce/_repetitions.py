@@ -6,20 +6,21 @@ import json
 import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .. import __version__, datasets, tl
+from .. import __version__, datasets
 from .._utils import atomic_path, check_choice, listing
-from ..tl.pipeline import stored_method
+from ..engine.families import FAMILIES
+from ..errors import ArgumentError
+from ..tl import registry
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-    from .._utils import Method, Runner
+    from .._utils import Runner
 
 LEVEL = 0.1
 METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
@@ -33,17 +34,11 @@ METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
 """Each method's label, its function in `tl`, and the arguments that are not left at their defaults."""
 
 
-def engine_function(method: str) -> Method:
-    _, name, options = METHODS[method]
-    defaults = {key: item.default for key, item in signature(getattr(tl, name)).parameters.items()}
-    return stored_method(name, defaults | options | {"fdr": LEVEL})
-
-
 def choose(methods: str | Sequence[str] | None) -> list[str]:
     """The methods asked for, in the usual order. By default, all."""
     asked = list(METHODS) if methods is None else [methods] if isinstance(methods, str) else list(methods)
     if not asked:
-        raise ValueError(f"methods is empty. Name some of {listing(METHODS)}.")
+        raise ArgumentError("methods is empty.", f"Name some of {listing(METHODS)}.")
     wanted = {check_choice("method", method, METHODS) for method in asked}
     return [method for method in METHODS if method in wanted]
 
@@ -102,10 +97,14 @@ def run(store: Path | None, repetition: Repetition, runner: Runner) -> Outcome:
     from ..engine.solver import Problem
 
     adata, seed = repetition.data()
-    method, logistic = engine_function(repetition.method), repetition.setting.family == "logistic"
+    _, name, options = METHODS[repetition.method]
+    engine, family = (
+        registry.METHODS[name].bind(options | {"fdr": LEVEL}),
+        FAMILIES[repetition.setting.family],
+    )
     start = time.thread_time()
     prepared = prepare(adata.X)
-    selection = method(Problem.of(prepared.design, adata.obs["y"].to_numpy(), logistic, seed), runner)
+    selection = engine(Problem.of(prepared.design, adata.obs["y"].to_numpy(), family, seed), runner)
     selected = prepared.columns.spread(selection.qvalue) <= LEVEL
     false = selected & ~adata.var["true"].to_numpy()
     outcome = Outcome(

@@ -14,6 +14,7 @@ import pandas as pd
 from .. import _panels, datasets, get, io, pl, pp
 from .._results import check_folder
 from .._utils import PathLike, inform, listing, seed_of
+from ..errors import ArgumentError
 from . import _case_study
 from ._case_study import CaseStudy
 from ._repetitions import choose
@@ -135,8 +136,8 @@ def scrna(
 def _logistic_methods(methods: str | Sequence[str] | None) -> list[str]:
     chosen = choose(methods)
     if "gm" in chosen and methods is not None:
-        raise ValueError(
-            "Gaussian mirrors fit linear models only, and this study is logistic. Leave out 'gm'."
+        raise ArgumentError(
+            "Gaussian mirrors fit linear models only, and this study is logistic.", "Leave out 'gm'."
         )
     return [method for method in chosen if method != "gm"]
 

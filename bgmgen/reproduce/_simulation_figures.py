@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._utils import canvas, listing
+from ..errors import ArgumentError
 from ._repetitions import LEVEL, METHODS
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ def simulation_figures(table: pd.DataFrame) -> dict[str, Figure]:
     The figures ``"linear_delta"``, ``"linear_rho"`` and ``"logistic_delta"``, or those that the table has rows for.
     """
     if missing := [name for name in _COLUMNS.split() if name not in table]:
-        raise ValueError(f"This is not a table of bg.reproduce.simulations: it lacks {listing(missing)}.")
+        raise ArgumentError(f"This is not a table of bg.reproduce.simulations: it lacks {listing(missing)}.")
     return {str(name): _draw(rows, str(name).split("_")[1]) for name, rows in table.groupby("figure")}
 
 

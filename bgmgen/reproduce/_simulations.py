@@ -130,7 +130,8 @@ def _outcomes(wanted: list[Repetition], store: Path | None, n_jobs: int | None) 
     if failed := [METHODS[each.method][0] for each in wanted if not outcomes[each].converged]:
         warn(
             f"Some fits did not converge in {len(failed):,} of {len(wanted):,} runs, of "
-            f"{listing(dict.fromkeys(failed))}. Those runs are counted as they ended."
+            f"{listing(dict.fromkeys(failed))}. Those runs are counted as they ended.",
+            code="not-converged",
         )
     return outcomes
 

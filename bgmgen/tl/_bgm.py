@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .pipeline import run
+from ..engine.families import FAMILIES
+from ..errors import ArgumentError, Message, Remedy
+from .registry import Engine, Method, Option, Params
 
 if TYPE_CHECKING:
+    import pandas as pd
     from anndata import AnnData
+
+    from .pipeline import Contrast, Fit
+
+_CITED = "Bi-Gaussian Mirrors (Wu, Yuan and Jiang)"
+# Shares of held-out deviance explained. Fits of pure noise stay well below the first.
+_PREDICTS_WELL, _NEARLY_SEPARATE = 0.05, 0.65
+_VERY_CLOSE = 0.9
 
 
 def bgm(
@@ -114,4 +125,124 @@ def bgm(
     contrast go to ``varm``, and parameters to ``uns[key_added]``; read them with `bgmgen.get.results`. A run that
     fails or is interrupted writes nothing.
     """
-    return run("bgm", locals())
+    from .pipeline import Request, analyse
+
+    request = Request(
+        response,
+        groups,
+        reference,
+        family,
+        layer,
+        mask_var,
+        mask_obs,
+        min_obs,
+        covariates,
+        sample_key,
+        split_by,
+    )
+    options = {
+        "fdr": fdr,
+        "rule": rule,
+        "n_draws": n_draws,
+        "cv_repeats": cv_repeats,
+        "mirrors": mirrors,
+        "statistic": statistic,
+    }
+    return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)
+
+
+def _is_guarded(params: Params) -> bool:
+    """Whether the mirrors of the support are guarded. Those of the published algorithm, and of 0.1.0, are not."""
+    published = (params["n_draws"], params["cv_repeats"]) == (2, 1)
+    return params["mirrors"] == "support" and not published and params["version"] != "0.1.0"
+
+
+def _engine(params: Params) -> Engine:
+    from ..engine.bgm import paper_rule
+    from ..engine.calibrated import calibrated_rule
+
+    if params["rule"] == "paper":
+        own = {name: params[name] for name in ("fdr", "n_draws", "cv_repeats", "mirrors", "statistic")}
+        return partial(paper_rule, **own, guarded=_is_guarded(params))
+    for name in ("mirrors", "statistic"):  # The published setting, n_draws=2, stays usable with either rule.
+        if params[name] != METHOD.defaults[name]:
+            text = f"{{{name}={params[name]!r}}} belongs to {{rule='paper'}}: the calibrated rule draws no mirrors."
+            raise ArgumentError(Remedy(text))
+    return partial(calibrated_rule, fdr=params["fdr"], cv_repeats=params["cv_repeats"])
+
+
+def _advise(contrast: Contrast, fit: Fit, params: Params) -> list[str]:
+    if params["rule"] != "paper":
+        return []
+    selection, selected = fit.selection, fit.selection.qvalue <= params["fdr"]
+    count = fit.count(params["fdr"])
+    advice: list[str] = []
+    little = count == 0 or count < np.count_nonzero(selection.coef) / 4
+    # Undeclared donors make any model predict well, and the calibrated rule then selects the most false features.
+    if little and selection.cv_score >= _PREDICTS_WELL and contrast.nesting is None:
+        remedy = Remedy('The paper\'s rule can be very conservative, and {rule="calibrated"} may find more.')
+        advice.append(Message("Little or nothing is selected, though the model predicts well.", remedy))
+    if count and params["mirrors"] == "support" and not _is_guarded(params):
+        feature, _, correlation = fit.correlated
+        copies = (np.abs(correlation[selected[feature]]) >= _VERY_CLOSE).any()
+        if copies or (contrast.family.labels and selection.cv_score >= _NEARLY_SEPARATE):
+            cause = "Some selected features have near-copies" if copies else "The classes nearly separate"
+            remedy = Remedy("The default {n_draws} and {cv_repeats} guard it.")
+            advice.append(Message(f"{cause}, where the published algorithm can exceed its level.", remedy))
+    return advice
+
+
+def _describe(params: Params, fitted: pd.DataFrame) -> list[str]:
+    families = [FAMILIES[name] for name in fitted["family"].unique()]
+    repeats, draws = params["cv_repeats"], params["n_draws"]
+    tuning = "cross-validation with up to ten folds" + f" (averaged over {repeats} assignments)" * (
+        repeats > 1
+    )
+    if params["rule"] == "calibrated":
+        robust = ", and linear fits were repeated with Huber's loss" * any(
+            each.quadratic for each in families
+        )
+        samples = ", allowing for the variation between samples" if params.get("sample_key") else ""
+        return [
+            f"bgmgen's calibrated rule, an extension that is not part of the published {_CITED}",
+            f"A lasso was fitted at the penalty of least error in {tuning}{robust}.",
+            "Features were ranked by their coefficient and their association with the residual, and the cut was set "
+            f"by simulating responses with known effects on the same matrix{samples}.",
+        ]
+    mirrored = "Each feature" if params["mirrors"] == "all" else "Each feature in the lasso's support"
+    statistic = "4|β⁺β⁻|" if params["statistic"] == "product" else "|β⁺| + |β⁻|"
+    guards = "; ".join(
+        f"a {each.name} effect had to keep its sign by two standard errors in least squares on the support"
+        if each.quadratic
+        else f"in a {each.name} fit, mirrors of features outside the support counted towards the threshold"
+        for each in families
+    )
+    additions = f"As further additions, each surviving pair was refitted against all features, and {guards}."
+    return [
+        _CITED,
+        f"The lasso penalty was chosen by the one-standard-error rule in {tuning}.",
+        f"{mirrored} was replaced in turn by a pair of Gaussian mirrors, with the statistic W = {statistic}.",
+        f"We drew {draws} mirrors per feature and applied the self-guiding threshold to all {draws * (draws - 1)} "
+        "ordered pairs of draws. A feature was selected if more than half of the pairs selected it; this vote is "
+        "bgmgen's addition to the published algorithm."
+        if draws > 2
+        else "The self-guiding threshold was applied to one pair of draws, as published.",
+        *[additions] * _is_guarded(params),
+    ]
+
+
+METHOD = Method(
+    bgm,
+    title=lambda params: "BGM calibrated" if params["rule"] == "calibrated" else "BGM",
+    engine=_engine,
+    describe=_describe,
+    options=(
+        Option("rule", "How the list is cut.", ("paper", "calibrated")),
+        Option("n_draws", "Mirror draws per feature.", span=(2, 256)),
+        Option("cv_repeats", "Repeats of the cross-validation.", span=(1, 1000)),
+        Option("mirrors", "Which features get mirrors.", ("support", "all"), noun="mirrors option"),
+        Option("statistic", "Which of the paper's W to use.", ("product", "sum")),
+    ),
+    advise=_advise,
+    near_copies=True,
+)

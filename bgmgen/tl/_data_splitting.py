@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from .._utils import MIN_CLASS, MIN_ROWS
-from .pipeline import Contrast, Plan, run
+from ..engine.families import FAMILIES
+from .registry import OFFSET, Engine, Method, Option, Params, symmetric_cut
 
 if TYPE_CHECKING:
+    import pandas as pd
     from anndata import AnnData
+
+    from .pipeline import Contrast
 
 _MIN_SAMPLES = 4
 
@@ -67,23 +71,40 @@ def data_splitting(
     and the inclusion rate for MDS, ``frequency`` is the share of splits that select the feature, and ``coef``
     pools the halves' estimates.
     """
-    return run("data_splitting", locals(), check=_skip_small)
+    from .pipeline import Request, analyse
+
+    request = Request(
+        response,
+        groups,
+        reference,
+        family,
+        layer,
+        mask_var,
+        mask_obs,
+        min_obs,
+        covariates,
+        sample_key,
+        split_by,
+    )
+    options = {"fdr": fdr, "n_splits": n_splits, "offset": offset}
+    return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)
 
 
-def _skip_small(planned: Plan) -> None:
-    planned.contrasts = [
-        replace(contrast, skipped=contrast.skipped or _too_small(contrast, planned.data.samples))
-        for contrast in planned.contrasts
-    ]
+def _engine(params: Params) -> Engine:
+    from ..engine import comparison
+
+    return partial(
+        comparison.data_splitting, **{name: params[name] for name in ("fdr", "n_splits", "offset")}
+    )
 
 
 def _too_small(contrast: Contrast, samples: np.ndarray | None) -> str:
     y = contrast.y
-    if contrast.logistic:
+    if contrast.family.labels:
         sides = {f" of {contrast.group!r}": y == 1, f" of {contrast.reference!r}": y == 0}
     else:
         sides = {"": np.ones(len(y), dtype=bool)}
-    least = 2 * (MIN_CLASS if contrast.logistic else MIN_ROWS)
+    least = 2 * (MIN_CLASS if contrast.family.labels else MIN_ROWS)
     for side, members in sides.items():
         if members.sum() < least:
             return f"Splitting in two needs {least} rows{side}, and there are {members.sum()}."
@@ -92,3 +113,29 @@ def _too_small(contrast: Contrast, samples: np.ndarray | None) -> str:
                 f"Splitting whole samples in two needs {_MIN_SAMPLES} samples{side}, and there are {found}."
             )
     return ""
+
+
+def _describe(params: Params, fitted: pd.DataFrame) -> list[str]:
+    used = ", or from ".join(
+        "the lasso on one random half of the data and least squares on the other"
+        if FAMILIES[family].quadratic
+        else "the debiased lasso on each of two random halves of the data"
+        for family in fitted["family"].unique()
+    )
+    splits = params["n_splits"]
+    return [
+        "multiple " * (splits > 1) + "data splitting (Dai, Lin, Xing and Liu 2022, 2023)",
+        f"The mirror statistic M came from {used}.",
+        symmetric_cut(params),
+        *[f"The lists of {splits} splits were combined by their inclusion rates."] * (splits > 1),
+    ]
+
+
+METHOD = Method(
+    data_splitting,
+    title=lambda params: "MDS" if params["n_splits"] > 1 else "DS",
+    engine=_engine,
+    describe=_describe,
+    options=(Option("n_splits", "More than one split is MDS.", span=(1, 10_000)), OFFSET),
+    too_small=_too_small,
+)

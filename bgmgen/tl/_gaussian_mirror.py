@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .._utils import listing
-from .pipeline import Plan, run
+from .registry import OFFSET, Engine, Method, Params, symmetric_cut
 
 if TYPE_CHECKING:
+    import pandas as pd
     from anndata import AnnData
 
 
@@ -62,12 +63,46 @@ def gaussian_mirror(
     None, or the copy. It writes ``var``, ``varm`` and ``uns`` as `bgmgen.tl.bgm` does. ``statistic`` is M, for a
     response of unit variance. A contrast's ``penalty`` is NaN where least squares was used.
     """
-    return run("gaussian_mirror", locals(), check=_require_linear)
+    from .pipeline import Request, analyse
+
+    request = Request(
+        response,
+        groups,
+        reference,
+        family,
+        layer,
+        mask_var,
+        mask_obs,
+        min_obs,
+        covariates,
+        sample_key,
+        split_by,
+    )
+    options = {"fdr": fdr, "offset": offset}
+    return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)
 
 
-def _require_linear(planned: Plan) -> None:
-    if names := dict.fromkeys(contrast.response for contrast in planned.contrasts if contrast.logistic):
-        raise ValueError(
-            f"Gaussian mirrors are for linear models only, and {listing(names)} needs a logistic fit. "
-            "Use bg.tl.bgm, bg.tl.knockoffs or bg.tl.data_splitting."
-        )
+def _engine(params: Params) -> Engine:
+    from ..engine import comparison
+
+    return partial(comparison.gaussian_mirror, fdr=params["fdr"], offset=params["offset"])
+
+
+def _describe(params: Params, fitted: pd.DataFrame) -> list[str]:
+    fits = ("least squares" if flag else "the cross-validated lasso" for flag in fitted["penalty"].isna())
+    return [
+        "Gaussian mirrors (Xing, Zhao and Liu 2023)",
+        f"The mirrors were fitted by {' or '.join(dict.fromkeys(fits))}, with M = |β⁺ + β⁻| − |β⁺ − β⁻|.",
+        symmetric_cut(params),
+    ]
+
+
+METHOD = Method(
+    gaussian_mirror,
+    title=lambda params: "Gaussian mirrors",
+    engine=_engine,
+    describe=_describe,
+    options=(OFFSET,),
+    families=("linear",),
+    samples=False,
+)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from .pipeline import run
+from .registry import Engine, Method, Params
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -58,4 +59,40 @@ def knockoffs(
     None, or the copy. It writes ``var``, ``varm`` and ``uns`` as `bgmgen.tl.bgm` does. ``statistic`` is W, and
     ``coef`` is the lasso's.
     """
-    return run("knockoffs", locals(), libraries=("scikit-learn",))
+    from .pipeline import Request, analyse
+
+    request = Request(
+        response,
+        groups,
+        reference,
+        family,
+        layer,
+        mask_var,
+        mask_obs,
+        min_obs,
+        covariates,
+        sample_key,
+        split_by,
+    )
+    options = {"fdr": fdr}
+    return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)
+
+
+def _engine(params: Params) -> Engine:
+    from ..engine import comparison
+
+    return partial(comparison.knockoffs, fdr=params["fdr"])
+
+
+METHOD = Method(
+    knockoffs,
+    title=lambda params: "Knockoffs",
+    engine=_engine,
+    describe=lambda params, fitted: [
+        "model-X knockoffs (Candès, Fan, Janson and Lv 2018)",
+        "We used second-order Gaussian knockoffs of minimum variance-based reconstructability (MVR), the "
+        "lasso coefficient difference and the knockoff+ threshold.",
+    ],
+    samples=False,
+    libraries=("scikit-learn",),
+)

@@ -1,4 +1,13 @@
-"""The paper's rule: Algorithm 1 of Wu, Yuan and Jiang, with a vote over pairs of draws."""
+"""Algorithm 1 of Wu, Yuan and Jiang, with bgmgen's vote over pairs of draws and its guards.
+
+====  =======================================================  ================================
+1     Estimate beta                                            `initial_estimate`
+2, 3  Draw the mirrors (x_j + zeta, x_j - zeta), and refit     `_mirrors.fit_mirrors`
+3     W_j = 4 |beta+ beta-|                                    `importance`
+4     For each kappa: gamma_j, M_j, tau_q, the selected set    `_threshold`
+5     Keep the kappa that selects most                         `_threshold._select_at_best_kappa`
+====  =======================================================  ================================
+"""
 
 from __future__ import annotations
 
@@ -8,8 +17,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._utils import Runner
-from ..solver import Lasso, Problem, Selection
-from ._mirrors import chance_coefficients, mirror_coefficients
+from ..design import DEPENDENT
+from ..solver import Choice, Lasso, Problem, Selection, Stream
+from ._mirrors import fit_chance_mirrors, fit_mirrors
 from ._threshold import vote
 
 _LEAST_T = 2.0
@@ -26,39 +36,36 @@ def paper_rule(
     statistic: str,
     guarded: bool,
 ) -> Selection:
-    """Fit at the one-standard-error penalty, mirror, and vote.
+    """Fit, mirror, and vote.
 
     Mirroring the support against itself is the published shortcut, and it lets false features through. If
     ``guarded``, two things prevent that:
 
     - The lasso can hold a false near-copy in place of a true feature, which cannot displace it from outside the
       support. So a pair with W > 0 is fitted again against all features.
-    - Beside strong effects, a false feature can hold its place by making up for their shrinkage. In a linear fit it
-      must therefore keep its sign in least squares on the support, by two standard errors. A logistic fit has no
-      such refit where the classes separate, so the pairs off the support join the vote, as with ``mirrors="all"``:
+    - Beside strong effects, a false feature can hold its place by making up for their shrinkage. Under a quadratic
+      loss it must therefore keep its sign in least squares on the support, by two standard errors. Other losses have
+      no such refit where the classes separate, so the pairs off the support join the vote, as with ``mirrors="all"``:
       they show how large a W arises by chance.
     """
-    fit, choice = problem.tune(cv_repeats, runner, 0.7)
-    fit.walk_to(choice.one_se, 1e-6)
-    pairs, converged = mirror_coefficients(
-        fit,
-        partial(problem.stream, 1),
-        n_draws,
-        mirrors == "all",
-        runner,
-        0.3,
-        refit=(lambda pair: importance(pair, statistic) > 0) if guarded else None,
-    )
-    if guarded and problem.logistic:
-        chance, solved = chance_coefficients(fit, partial(problem.stream, 6), n_draws, runner)
+    fit, choice = initial_estimate(problem, cv_repeats, runner)
+    beta = fit.coef[0, problem.design.n_fixed :]
+    zeta = partial(problem.stream, Stream.MIRRORS)
+    survives = (lambda pair: importance(pair, statistic) > 0) if guarded else None
+    pairs, converged = fit_mirrors(fit, zeta, n_draws, mirrors == "all", runner, 0.3, refit=survives)
+    sigma, doubtful = 1.0, np.zeros(len(beta), dtype=bool)
+    if problem.family.quadratic:
+        sigma, t = least_squares(fit)
+        doubtful = guarded & (t * np.sign(beta) < _LEAST_T)
+    elif guarded:
+        chance, solved = fit_chance_mirrors(
+            fit, partial(problem.stream, Stream.CHANCE_MIRRORS), n_draws, runner
+        )
         pairs, converged = pairs + chance, converged and solved
-    coef = fit.coef[0, problem.design.n_fixed :]
-    sigma, t = (1.0, None) if problem.logistic else least_squares(fit)
-    outcome = vote(importance(pairs / sigma, statistic), np.abs(coef) / sigma, fdr, runner)
-    doubtful = t * np.sign(coef) < _LEAST_T if guarded and t is not None else np.zeros(len(coef), dtype=bool)
+    outcome = vote(importance(pairs / sigma, statistic), beta / sigma, fdr, runner)
     return Selection(
         qvalue=np.where(doubtful, 1.0, outcome.qvalue),
-        coef=coef * problem.unit,
+        coef=beta * problem.unit,
         statistic=outcome.statistic,
         frequency=np.where(doubtful, 0.0, outcome.frequency),
         threshold=outcome.threshold,
@@ -68,20 +75,26 @@ def paper_rule(
     )
 
 
+def initial_estimate(problem: Problem, cv_repeats: int, runner: Runner) -> tuple[Lasso, Choice]:
+    """beta = argmin L(y, X beta) / n + lambda |beta|_1, with lambda by the one-standard-error rule."""
+    fit, choice = problem.tune(cv_repeats, runner, 0.7)
+    fit.walk_to(choice.one_se, 1e-6)
+    return fit, choice
+
+
 def importance(pairs: np.ndarray, statistic: str) -> np.ndarray:
-    """W, from the coefficients of the plus and minus columns."""
+    """W = 4 |beta+ beta-| or, for ``"sum"``, |beta+| + |beta-|."""
     plus, minus = np.abs(pairs)
     return 4 * plus * minus if statistic == "product" else plus + minus
 
 
 def least_squares(fit: Lasso) -> tuple[float, np.ndarray]:
-    """Least squares on the support: the residual standard deviation, and each feature's t (0 off the support)."""
-    support = np.flatnonzero((fit.coef[0] != 0) | (fit.weights == 0))
-    part = fit.design.take(support)
-    inverse, rank = linalg.pinvh(part.gram(), rtol=1e-11, return_rank=True)
+    """Least squares on the support: the residual standard deviation sigma, and each feature's t (0 off the support)."""
+    part = fit.design.take(fit.support)
+    inverse, rank = linalg.pinvh(part.gram(), rtol=DEPENDENT, return_rank=True)
     coef = inverse @ part.score(fit.y)[0]
     residual = fit.y[0] - (part.predict(coef[None])[0] if rank < part.n else fit.eta[0])
-    sigma = max(float(np.sqrt(residual @ residual / max(part.n - rank, 1))), 1e-6)
+    sigma = float(np.sqrt(fit.family.noise_variance(residual @ residual / 2, max(part.n - rank, 1))))
     t = np.zeros(fit.design.width)
-    t[support] = coef / (sigma * np.sqrt(np.diag(inverse)))
+    t[fit.support] = coef / (sigma * np.sqrt(np.diag(inverse)))
     return sigma, t[fit.design.n_fixed :]

@@ -1,4 +1,4 @@
-"""Mirror fits: refit the lasso with one feature x replaced by the pair x + noise, x - noise.
+"""Steps 2 and 3 of Algorithm 1: refit the lasso with one feature x replaced by the pair x + zeta, x - zeta.
 
 Each column of the pair is penalised by the lasso's penalty times its own standard deviation. This module says
 which pairs are fitted, and against which other features.
@@ -22,7 +22,7 @@ _NEARLY_IN = (
 )
 
 
-def mirror_coefficients(
+def fit_mirrors(
     base: Lasso,
     draw_noise: Callable[[int], np.random.Generator],
     n_draws: int,
@@ -39,7 +39,7 @@ def mirror_coefficients(
     itself, and the pairs that ``refit`` then marks (given 2 by pairs) are fitted again against all features.
     """
     design, n_fixed = base.design, base.design.n_fixed
-    shared = _support(base)
+    shared = WorkingSet(base, base.support)
     columns = np.arange(n_fixed, design.width) if everything else shared.columns[n_fixed:]
     batch = _batch_size(shared)
     per_task = max(batch // n_draws, 1)
@@ -57,11 +57,11 @@ def mirror_coefficients(
             fits = _Fits(shared, chosen, values, noise, tol)
             if everything:
                 grown = grown.including(fits.column[fits.todo])
-                grown = fits.admit_rivals(fits.solve(grown), grown)
+                grown = fits.solve_against_all(fits.solve(grown), grown)
             else:
                 solved = fits.solve(shared)
                 if refit is not None:
-                    grown = fits.admit_rivals(solved, grown, refit(fits.pairs[:, fits.todo]))
+                    grown = fits.solve_against_all(solved, grown, refit(fits.pairs[:, fits.todo]))
             out[:, draws, (chosen - n_fixed)[:, None]] = fits.pairs.reshape(2, len(chosen), -1)
             converged &= fits.converged
             runner.advance(share * len(fits.column) / (len(columns) * n_draws))
@@ -70,10 +70,10 @@ def mirror_coefficients(
     return out, all(runner.map(task, range(0, len(columns), per_task)))
 
 
-def chance_coefficients(
+def fit_chance_mirrors(
     base: Lasso, draw_noise: Callable[[int], np.random.Generator], n_draws: int, runner: Runner
 ) -> tuple[np.ndarray, bool]:
-    """As `mirror_coefficients`, for the features off the support, against all features.
+    """As `fit_mirrors`, for the features off the support, against all features.
 
     Such a pair keeps both coefficients only by chance: its noise must be so correlated with the residual that
     both columns would enter the base fit. That one product is drawn first, from ``draw_noise(0)``, and the rest of
@@ -88,7 +88,7 @@ def chance_coefficients(
     draws, features = np.nonzero((weaker > np.sqrt(2) * base.penalty) & (base.coef[0, n_fixed:] == 0))
     if not len(draws):
         return out, True
-    shared, direction = _support(base), residual / length
+    shared, direction = WorkingSet(base, base.support), residual / length
     batch = _batch_size(shared)
 
     def task(first: int) -> bool:
@@ -99,15 +99,11 @@ def chance_coefficients(
         working = shared.including(n_fixed + feature)
         values = working.part.dense(working.place[n_fixed + feature])
         fits = _Fits(shared, n_fixed + feature, values, noise[:, None], _TOL)
-        fits.admit_rivals(fits.solve(working), working)
+        fits.solve_against_all(fits.solve(working), working)
         out[:, draw, feature] = fits.pairs
         return fits.converged
 
     return out, all(runner.map(task, range(0, len(draws), batch)))
-
-
-def _support(base: Lasso) -> WorkingSet:
-    return WorkingSet(base, np.flatnonzero((base.coef[0] != 0) | (base.weights == 0)))
 
 
 def _batch_size(working: WorkingSet) -> int:
@@ -124,30 +120,34 @@ class _Fits:
         overlap = (noise @ values[:, :, None]).ravel() / n
         self.noise = noise = noise.reshape(-1, n)
         variance = 1.0 + np.einsum("ij,ij->i", noise, noise) / n - noise.mean(axis=1) ** 2
-        self.price = base.penalty * np.sqrt(variance + np.array([[2.0], [-2.0]]) * overlap)
+        self.penalties = base.penalty * np.sqrt(variance + np.array([[2.0], [-2.0]]) * overlap)
         self.column = column = np.repeat(chosen, n_draws)
-        self.slope = base.gradient[0, column] + np.array([[1.0], [-1.0]]) * (noise @ shared.slope)
+        self.gradient = base.gradient[0, column] + np.array([[1.0], [-1.0]]) * (noise @ shared.row_gradient)
         # Off the support, the base fit already solves a mirror problem unless one of the pair would enter.
         self.todo = np.flatnonzero(
-            (base.coef[0, column] != 0) | (np.abs(self.slope) > self.price).any(axis=0)
+            (base.coef[0, column] != 0) | (np.abs(self.gradient) > self.penalties).any(axis=0)
         )
         self.pairs, self.converged, self.tol = np.zeros((2, len(column))), True, tol
 
     def solve(self, working: WorkingSet) -> Batch:
         todo = self.todo
         noise = self.noise if len(todo) == len(self.noise) else self.noise[todo]
-        batch = Batch(working, self.column[todo], noise, self.price[:, todo])
+        batch = Batch(working, self.column[todo], noise, self.penalties[:, todo])
         if len(todo):
-            self.converged &= batch.solve(self.tol, self.slope[:, todo])
+            self.converged &= batch.solve(self.tol, self.gradient[:, todo])
             self.pairs[:, todo] = batch.pair(batch.coef)
         return batch
 
-    def admit_rivals(self, batch: Batch, working: WorkingSet, marked: np.ndarray | None = None) -> WorkingSet:
+    def solve_against_all(
+        self, batch: Batch, working: WorkingSet, marked: np.ndarray | None = None
+    ) -> WorkingSet:
         """Grow the working set until the marked problems of a solved batch are optimal among all features."""
         base = working.base
         problems = batch.problems if marked is None else batch.problems[marked]
         while len(problems):
-            gradient = np.abs(base.design.score(batch.slopes(batch.coef[problems], problems))) / base.penalty
+            gradient = (
+                np.abs(base.design.score(batch.row_gradients(batch.coef[problems], problems))) / base.penalty
+            )
             gradient[:, batch.working.columns] = 0.0
             self.todo = self.todo[problems[(gradient > 1 + self.tol).any(axis=1)]]
             if not len(self.todo):

@@ -1,8 +1,6 @@
-"""The paper's self-guiding threshold, and the vote over pairs of draws.
+"""Steps 4 and 5 of Algorithm 1, the self-guiding threshold, and bgmgen's vote over pairs of draws.
 
-For draws 1 and 2 and each kappa in 1..10, ``gamma = (1 + effect) ** -kappa`` and ``M = W1 - gamma * W2``. At a
-level q the threshold is the least t with ``(#{M < -t} + #{t <= M < t / gamma}) / max(#{M > t}, 1) <= q``, and the
-kappa that selects most wins. A pair's q-value for a feature is the least level that selects it.
+A pair's q-value for a feature is the least level q at which the algorithm selects it.
 """
 
 from __future__ import annotations
@@ -28,21 +26,30 @@ class Vote:
     """The median threshold, or NaN if most pairs have none."""
 
 
-def vote(importance: np.ndarray, effect: np.ndarray, level: float, runner: Runner) -> Vote:
+def self_guiding_weights(beta: np.ndarray) -> np.ndarray:
+    """gamma_j(kappa) = (|beta_j| + 1) ** -kappa: kappas by features."""
+    return (1.0 + np.abs(beta)) ** -_KAPPAS[:, None].astype(float)
+
+
+def mirror_statistics(w1: np.ndarray, w2: np.ndarray, gamma: np.ndarray) -> np.ndarray:
+    """M_j(kappa) = W_j(1) - gamma_j(kappa) W_j(2), for each second draw: pairs by kappas by features."""
+    return w1 - gamma * w2[:, None, :]
+
+
+def vote(importance: np.ndarray, beta: np.ndarray, level: float, runner: Runner) -> Vote:
     """Combine W (draws by features) over all ordered pairs of draws. Two draws make one pair, as published."""
     n_draws, p = importance.shape
     seen = np.flatnonzero(importance.any(axis=0))
-    w, gamma = importance[:, seen], (1.0 + effect[seen]) ** -_KAPPAS[:, None].astype(float)
+    w, gamma = importance[:, seen], self_guiding_weights(beta[seen])
 
     def pairs_of(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        m = w[first] - gamma * np.delete(w, first, axis=0)[:, None, :]
-        qvalues, kappa, cut = (
-            np.ones((len(m), len(seen))),
-            np.zeros(len(m), np.int64),
-            np.full(len(m), np.inf),
+        m = mirror_statistics(w[first], np.delete(w, first, axis=0), gamma)
+        qvalues = np.ones((len(m), len(seen)))
+        kappa, tau = np.zeros(len(m), np.int64), np.full(len(m), np.inf)
+        _select_at_best_kappa(
+            m, np.sort(m), np.sort(np.abs(m)), np.sort(gamma * m), level, qvalues, kappa, tau
         )
-        _pair_qvalues(m, np.sort(m), np.sort(np.abs(m)), np.sort(gamma * m), level, qvalues, kappa, cut)
-        return qvalues, m[np.arange(len(m)), kappa], cut
+        return qvalues, m[np.arange(len(m)), kappa], tau
 
     parts = runner.map(pairs_of, range(1 if n_draws == 2 else n_draws))
     qvalues, statistics, cuts = (np.concatenate(part) for part in zip(*parts, strict=True))
@@ -55,50 +62,60 @@ def vote(importance: np.ndarray, effect: np.ndarray, level: float, runner: Runne
 
 
 @kernel
-def _pair_qvalues(
+def _cutoffs(m: np.ndarray, magnitudes: np.ndarray, gamma_m: np.ndarray, q: float, out: np.ndarray) -> None:
+    """tau_q(kappa) = min {t : (#{M < -t} + #{t <= M < t / gamma}) / max(#{M > t}, 1) <= q}.
+
+    It takes M, |M| and gamma M, each sorted. For each size of the set {M > t}, the rows of ``out`` receive the least
+    value of that ratio, the least t that gives it, and the least t at which it is within q.
+    """
+    size = len(m)
+    negative, below, not_above, gamma_below = size, 0, 0, 0
+    for count in range(size + 1):
+        out[0, count], out[1, count], out[2, count] = 1.0, 0.0, np.inf
+    for candidate in range(size + 1):
+        t = magnitudes[candidate - 1] if candidate else 0.0
+        while negative > 0 and m[negative - 1] >= -t:
+            negative -= 1
+        while below < size and m[below] < t:
+            below += 1
+        while not_above < size and m[not_above] <= t:
+            not_above += 1
+        while gamma_below < size and gamma_m[gamma_below] < t:
+            gamma_below += 1
+        count = size - not_above
+        ratio = (negative + gamma_below - below) / max(count, 1)
+        if ratio < out[0, count]:
+            out[0, count], out[1, count] = ratio, t
+        if ratio <= q:
+            out[2, count] = min(out[2, count], t)
+
+
+@kernel
+def _select_at_best_kappa(
     m: np.ndarray,
     ordered: np.ndarray,
     magnitudes: np.ndarray,
-    shrunk: np.ndarray,
-    level: float,
+    gamma_m: np.ndarray,
+    q: float,
     qvalues: np.ndarray,
-    chosen_kappa: np.ndarray,
-    chosen_cut: np.ndarray,
+    kappa_max: np.ndarray,
+    tau: np.ndarray,
 ) -> None:
-    """``m`` is pairs by kappas by features; the next three are M, |M| and gamma * M, sorted."""
+    """kappa_max = argmax |H1(kappa)|, with H1(kappa) = {j : M_j(kappa) > tau_q(kappa)}, for each pair of draws."""
     n_pairs, n_kappas, size = m.shape
+    cutoffs = np.empty((n_kappas, 3, size + 1))
     for pair in range(n_pairs):
-        # For each kappa and length of list: the least estimated false share, and the least t that gives it.
-        estimates = np.ones((size + 1, n_kappas))
-        cuts = np.zeros((size + 1, n_kappas))
-        allowed = np.full((size + 1, n_kappas), np.inf)
         for kappa in range(n_kappas):
-            values, scaled = ordered[pair, kappa], shrunk[pair, kappa]
-            negative, below, not_above, scaled_below = size, 0, 0, 0
-            for candidate in range(size + 1):
-                t = magnitudes[pair, kappa, candidate - 1] if candidate else 0.0
-                while negative > 0 and values[negative - 1] >= -t:
-                    negative -= 1
-                while below < size and values[below] < t:
-                    below += 1
-                while not_above < size and values[not_above] <= t:
-                    not_above += 1
-                while scaled_below < size and scaled[scaled_below] < t:
-                    scaled_below += 1
-                count = size - not_above
-                estimate = (negative + scaled_below - below) / max(count, 1)
-                if estimate < estimates[count, kappa]:
-                    estimates[count, kappa], cuts[count, kappa] = estimate, t
-                if estimate <= level:
-                    allowed[count, kappa] = min(allowed[count, kappa], t)
-        # A list wins at its own estimate unless a longer one, or an earlier kappa, is allowed there too.
+            _cutoffs(ordered[pair, kappa], magnitudes[pair, kappa], gamma_m[pair, kappa], q, cutoffs[kappa])
+        # A set wins at its own ratio unless a larger one, or an earlier kappa, is allowed there too.
         least = 1.0
         for count in range(size, 0, -1):
             for kappa in range(n_kappas):
-                if estimates[count, kappa] < least:
-                    if least > level >= estimates[count, kappa]:
-                        chosen_kappa[pair], chosen_cut[pair] = kappa, allowed[count, kappa]
-                    least = estimates[count, kappa]
+                ratio, t = cutoffs[kappa, 0, count], cutoffs[kappa, 1, count]
+                if ratio < least:
+                    if least > q >= ratio:
+                        kappa_max[pair], tau[pair] = kappa, cutoffs[kappa, 2, count]
+                    least = ratio
                     for j in range(size):
-                        if m[pair, kappa, j] > cuts[count, kappa]:
+                        if m[pair, kappa, j] > t:
                             qvalues[pair, j] = least

@@ -6,7 +6,6 @@ from copy import copy
 
 import numpy as np
 
-from .. import solver
 from ..solver import Lasso
 
 
@@ -15,8 +14,8 @@ class WorkingSet:
 
     def __init__(self, base: Lasso, columns: np.ndarray) -> None:
         self.base, n = base, base.design.n
-        self.curvature = solver.curvature(base.eta[0]) / n if base.logistic else np.full(n, 1 / n)
-        self.slope = (solver.mean(base.eta[0], base.logistic) - base.y[0]) / n
+        self.curvature = base.family.curvature(base.y[0], base.eta[0]) / n
+        self.row_gradient = base.family.gradient(base.y[0], base.eta[0]) / n
         self._take(columns)
         self.hessian = self.part.gram(self.curvature)
         self.inverse = _inverse(self.hessian, np.empty((0, 0)))

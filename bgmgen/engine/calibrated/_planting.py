@@ -14,9 +14,9 @@ import numpy as np
 from scipy import linalg
 
 from ..._utils import Runner
-from ..design import ShiftedDesign, with_fixed
+from ..design import DEPENDENT, ShiftedDesign, with_fixed
 from ..posterior import Worlds, draw_worlds
-from ..solver import Problem
+from ..solver import Problem, Stream
 from ._rule import calibrate, robust_fit
 from ._samples import free_response, group_sums, units_of
 
@@ -37,14 +37,14 @@ def plan_planting(
     """Estimate what to plant. ``found`` marks the features that the audited analysis selected."""
     fit, choice = robust_fit(problem, 3, runner, 0.5)
     if problem.samples is None:
-        worlds = draw_worlds(fit, n_runs, problem.stream(4), runner)
+        worlds = draw_worlds(fit, n_runs, problem.stream(Stream.AUDIT_WORLDS), runner)
         runner.advance(0.5)
         return worlds
     true = found | (calibrate(problem, fit, choice, runner, _FOUND_AT).qvalue <= _FOUND_AT)
     design, k = problem.design, problem.design.n_fixed
-    if not problem.logistic:
+    if not problem.family.labels:
         part = design.take(with_fixed(design, np.flatnonzero(true)))
-        coef = linalg.lstsq(part.gram(), part.score(problem.y[None])[0], cond=1e-11)[0]
+        coef = linalg.lstsq(part.gram(), part.score(problem.y[None])[0], cond=DEPENDENT)[0]
         return SamplePlanting(true, problem.y - part.predict(coef[None])[0])
 
     units, basis = units_of(problem), np.vstack([design.dense(np.arange(k)), free_response(problem)])
@@ -70,21 +70,20 @@ def _implied_links(problem: Problem, true: np.ndarray, links: np.ndarray, basis:
         free -= (np.array([np.bincount(units, row) for row in free]) / np.bincount(units))[:, units]
     combined = links[true] @ linalg.pinvh(free @ free.T) @ free
     implied = design.score(combined[None])[0, design.n_fixed :]
-    trust = max(1 - (combined @ combined) / max((implied[~true] ** 2).mean(), 1e-300), 0.0)
-    return np.where(true, links, trust * implied)
+    signal_share = max(1 - (combined @ combined) / max((implied[~true] ** 2).mean(), 1e-300), 0.0)
+    return np.where(true, links, signal_share * implied)
 
 
 def plant(problem: Problem, planting: Worlds | SamplePlanting, run: int) -> tuple[Problem, np.ndarray]:
     """A problem like the user's, with a seed of its own, and which of its features truly matter."""
-    rng = problem.stream(5, run)
+    rng = problem.stream(Stream.AUDIT_RUNS, run)
     seed = int(rng.integers(2**63))
     if isinstance(planting, Worlds):
-        return problem.with_response(
-            planting.responses(problem, np.array([run]), rng)[0], seed
-        ), planting.true[run]
+        y = planting.responses(problem, np.array([run]), rng)[0]
+        return problem.with_response(y, seed), planting.true[run]
     assert problem.samples is not None
     flipped = rng.random(problem.samples.max() + 1)[problem.samples] < 0.5
-    if not problem.logistic:
+    if not problem.family.labels:
         return problem.with_response(problem.y - 2 * flipped * planting.deviations, seed), planting.true
     units = units_of(problem)
     share = np.bincount(units) / len(units)

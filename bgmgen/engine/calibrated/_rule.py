@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._utils import Runner
-from .. import solver
+from ..design import WIDTH
 from ..posterior import Worlds, draw_worlds
-from ..solver import Choice, Lasso, Problem, Selection
+from ..solver import Choice, Lasso, Problem, Selection, Stream
 from ._samples import sample_pvalues
 
 N_WORLDS = 80
@@ -27,32 +27,28 @@ def calibrated_rule(problem: Problem, runner: Runner, *, fdr: float, cv_repeats:
 
 
 def robust_fit(problem: Problem, cv_repeats: int, runner: Runner, share: float) -> tuple[Lasso, Choice]:
-    """The lasso at the penalty of least error. A linear fit then clips outlying residuals (Huber's loss)."""
+    """The lasso at the penalty of least error. It is then refitted with the family's robust loss, if it has one."""
     fit, choice = problem.tune(cv_repeats, runner, share)
     fit.walk_to(choice.least_error, 1e-4)
-    if not problem.logistic:
-        residual = fit.residuals()[0]
-        spread = residual.std()
-        clip = max(2 * 1.4826 * np.median(np.abs(residual - np.median(residual))), spread)
-        penalty = fit.penalty * np.clip(residual, -clip, clip).std() / spread
-        converged = fit.converged
-        fit = Lasso(problem.design, problem.y, False, start=fit.coef[0], clip=clip)
-        fit.solve(penalty, 1e-3)
-        fit.converged &= converged
+    residual = fit.residuals()[0]
+    if (family := problem.family.robust(residual)) is not problem.family:
+        plain, fit = fit, Lasso(problem.design, problem.y, family, start=fit.coef[0])
+        fit.solve(plain.penalty * family.gradient(problem.y, plain.eta[0]).std() / residual.std(), 1e-3)
+        fit.converged &= plain.converged
     return fit, choice
 
 
 def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr: float) -> Selection:
     """Turn a fit's statistics into q-values."""
     observed = statistics(fit)[0]
-    worlds = draw_worlds(fit, N_WORLDS, problem.stream(2), runner)
+    worlds = draw_worlds(fit, N_WORLDS, problem.stream(Stream.WORLDS), runner)
     n_null = max(len(observed) - int((worlds.true.mean(axis=0) > 0.9).sum()), 1)
     # Where nearly every feature matters, the worlds would hold no null statistics to compare with.
     worlds = worlds.with_nulls(min(n_null, _LEAST_NULLS), problem.design.n_fixed)
     runner.advance(0.1)
     simulated, converged = _simulate(problem, fit, worlds, runner)
-    # The two kinds of simulated noise of a linear fit are judged apart, and the worse one counts.
-    kinds = [slice(None)] if problem.logistic else [slice(0, None, 2), slice(1, None, 2)]
+    # The kinds of simulated noise are judged apart, and the worst counts.
+    kinds = [slice(kind, None, problem.family.noise_kinds) for kind in range(problem.family.noise_kinds)]
     chance = np.max([_tail(simulated[kind][~worlds.true[kind]], observed) for kind in kinds], axis=0)
     if problem.samples is not None:
         chance, n_null = np.maximum(chance, sample_pvalues(problem, fit)), len(observed)
@@ -72,7 +68,7 @@ def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr:
 
 def statistics(fit: Lasso) -> np.ndarray:
     """Problems by features."""
-    curvature = solver.curvature(fit.eta).mean(axis=1, keepdims=True) if fit.logistic else 1.0
+    curvature = fit.family.curvature(fit.y, fit.eta).mean(axis=1, keepdims=True)
     scale = np.maximum(np.linalg.norm(fit.residuals(), axis=1, keepdims=True) / fit.design.n, 1e-300)
     return ((np.abs(fit.gradient) + curvature * np.abs(fit.coef)) / scale)[:, fit.design.n_fixed :]
 
@@ -94,20 +90,20 @@ def _tail(null: np.ndarray, observed: np.ndarray) -> np.ndarray:
 def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> tuple[np.ndarray, bool]:
     """The statistics in every world, and whether the fits converged."""
     design = problem.design
-    # Linear problems share one Gram matrix, so large batches pay; logistic ones each keep a Hessian.
-    batch = 20 if not problem.logistic and design.n <= 100_000 else 5
+    # Quadratic problems share one Gram matrix, so large batches pay; others each keep a Hessian.
+    batch = 20 if problem.family.quadratic and design.n <= 100_000 else WIDTH
 
     def run(first: int) -> tuple[np.ndarray, bool]:
         which = np.arange(first, first + batch)
-        y = worlds.responses(problem, which, problem.stream(3, first))
+        y = worlds.responses(problem, which, problem.stream(Stream.RESPONSES, first))
         # A world's own effects, shrunk as far as the lasso shrank the real ones, are close to its solution.
         spread = worlds.signal(design, which).std(axis=1, keepdims=True)
         start = np.zeros((batch, design.width))
         start[:, worlds.columns] = worlds.coef[which] * np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
-        twin = Lasso(design, y, problem.logistic, start=start, clip=fit.clip)
-        twin.solve(fit.penalty, 2e-2)
+        refit = Lasso(design, y, fit.family, start=start)
+        refit.solve(fit.penalty, 2e-2)
         runner.advance(0.4 * batch / N_WORLDS)
-        return statistics(twin), twin.converged
+        return statistics(refit), refit.converged
 
     parts = runner.map(run, range(0, N_WORLDS, batch))
     return np.vstack([values for values, _ in parts]), all(done for _, done in parts)

@@ -14,15 +14,15 @@ from scipy import optimize, sparse, special
 
 from ..design import Design, with_fixed
 from ..posterior import strongest
-from ..solver import Lasso, Problem
+from ..solver import Lasso, Problem, unexplained
 
 _LEAST_CANDIDATES = 100
 
 
 def units_of(problem: Problem) -> np.ndarray:
-    """Codes of the groups of rows that share a sample and, if logistic, a class."""
+    """Codes of the groups of rows that share a sample and, if the response is a label, a class."""
     assert problem.samples is not None
-    codes = 2 * problem.samples + problem.y.astype(int) if problem.logistic else problem.samples
+    codes = 2 * problem.samples + problem.y.astype(int) if problem.family.labels else problem.samples
     return np.unique(codes, return_inverse=True)[1]
 
 
@@ -39,8 +39,7 @@ def group_sums(design: Design, groups: np.ndarray, weights: np.ndarray | None = 
 
 def free_response(problem: Problem) -> np.ndarray:
     """The response without what the fixed columns explain, scaled like them."""
-    fixed = problem.design.dense(np.arange(problem.design.n_fixed))
-    residual = problem.y - (fixed @ problem.y / len(problem.y)) @ fixed
+    residual = unexplained(problem.design.dense(np.arange(problem.design.n_fixed)), problem.y)
     return residual / residual.std()
 
 
@@ -97,10 +96,10 @@ def _adjustment(
     # Correlations are shrunk by the share of them that is noise, as by Schaefer and Strimmer.
     variance, size = np.diag(covariance), len(covariance)
     observed = (covariance**2 / np.outer(variance, variance)).sum() - size
-    trust = max(1 - size * (size - 1) / (df + size) / max(observed, 1e-12), 0.0)
-    precision = np.linalg.inv(trust * covariance + (1 - trust) * np.diag(variance))
-    own, pulled = np.diag(precision), precision @ link[k:]
-    return precision / own, trust**2 * np.maximum(link[k:] @ pulled - pulled**2 / own, 0.0) / own / df
+    signal_share = max(1 - size * (size - 1) / (df + size) / max(observed, 1e-12), 0.0)
+    precision = np.linalg.inv(signal_share * covariance + (1 - signal_share) * np.diag(variance))
+    own, solved = np.diag(precision), precision @ link[k:]
+    return precision / own, signal_share**2 * np.maximum(link[k:] @ solved - solved**2 / own, 0.0) / own / df
 
 
 def moderate(variance: np.ndarray, df: float) -> tuple[np.ndarray, float]:

@@ -1,4 +1,4 @@
-"""The debiased logistic lasso, for many fits that each use some of a design's rows.
+"""The debiased lasso of a generalised linear model, for many fits that each use some of a design's rows.
 
 With z what a lasso of feature x on the others leaves of it, w the rows' curvatures and r the residuals, the
 estimate is ``b + z'r / z'Wx``, and its standard error is ``sqrt(z'Wz) / z'Wx``.
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._utils import Runner, require_memory
 from ..design import Design
-from ..solver import solve_batch, violations
+from ..solver import EXCLUDED, solve_batch, violations
 
 _BLOCK = 64
 _TOL = 1e-2
@@ -67,10 +67,12 @@ def debias(
 def nodewise(hessian: np.ndarray, n_fixed: int, columns: np.ndarray, level: float) -> tuple[np.ndarray, bool]:
     """The lasso of each of some columns on all others, with the penalty ``level`` on the scale of correlations."""
     scale = np.sqrt(np.diag(hessian))
-    price = level * np.outer(scale[columns], scale)
-    price[:, :n_fixed] = 0.0
-    price[np.arange(len(columns)), columns] = 1e100
-    coef, gradient = np.zeros_like(price), -hessian[columns]
+    penalties = level * np.outer(scale[columns], scale)
+    penalties[:, :n_fixed] = 0.0
+    penalties[np.arange(len(columns)), columns] = EXCLUDED
+    coef, gradient = np.zeros_like(penalties), -hessian[columns]
     limit = _TOL * level * scale[columns] * scale.min()
-    solve_batch(hessian[None], np.zeros(len(columns), np.int64), gradient, coef, coef.copy(), price, limit)
-    return coef, bool((violations(gradient, coef, price) <= limit).all())
+    solve_batch(
+        hessian[None], np.zeros(len(columns), np.int64), gradient, coef, coef.copy(), penalties, limit
+    )
+    return coef, bool((violations(gradient, coef, penalties) <= limit).all())

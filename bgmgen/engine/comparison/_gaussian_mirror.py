@@ -13,10 +13,9 @@ from scipy import linalg
 
 from ..._utils import Runner, require_memory
 from ..design import Design
-from ..solver import Lasso, Problem, Selection, solve_batch, violations
+from ..solver import EXCLUDED, Lasso, Problem, Selection, Stream, solve_batch, violations
 from ._symmetry import cut
 
-_NOISE = 10
 _BLOCK = 64
 _TOL = 1e-4
 _ROWS_PER_COLUMN = 2  # From this many rows per column on, the fits are by least squares.
@@ -59,7 +58,9 @@ def _by_block(
 
     def task(first: int) -> np.ndarray:
         columns = np.arange(first, min(first + _BLOCK, design.width))
-        noise = problem.stream(_NOISE, first - design.n_fixed).standard_normal((len(columns), design.n))
+        noise = problem.stream(Stream.GAUSSIAN_MIRRORS, first - design.n_fixed).standard_normal(
+            (len(columns), design.n)
+        )
         statistic = function(columns, noise)
         runner.advance(share * len(columns) / (design.width - design.n_fixed))
         return statistic
@@ -104,7 +105,7 @@ class _LassoMirrors:
 
     def __init__(self, base: Lasso) -> None:
         self.base, self.converged = base, True
-        self._support = np.flatnonzero((base.coef[0] != 0) | (base.weights == 0))
+        self._support = base.support
         self._regression = _Regression(base.design.take(self._support))
         self._near = np.union1d(self._support, np.flatnonzero(np.abs(base.gradient[0]) > 0.6 * base.penalty))
         self._part = base.design.take(self._near)
@@ -115,20 +116,27 @@ class _LassoMirrors:
         values = design.dense(columns)
         noise = noise * self._scales(columns, values, noise)[:, None]
         pairs = np.stack([values + noise, values - noise], axis=1)
-        slope, price = pairs @ (base.eta[0] - base.y[0]) / design.n, base.penalty * pairs.std(axis=2)
-        # Off the support, the base fit is already the answer unless one of the pair presses to enter.
-        todo = np.flatnonzero((base.coef[0, columns] != 0) | (np.abs(slope) > price).any(axis=1))
+        pair_gradient, pair_penalty = (
+            pairs @ (base.eta[0] - base.y[0]) / design.n,
+            base.penalty * pairs.std(axis=2),
+        )
+        # Off the support, the base fit is already the answer unless one of the pair would enter.
+        todo = np.flatnonzero(
+            (base.coef[0, columns] != 0) | (np.abs(pair_gradient) > pair_penalty).any(axis=1)
+        )
         out = np.zeros((len(columns), 2))
         working, part, hessian = self._near, self._part, self._hessian
         while len(todo):
-            coef = self._solve(working, part, hessian, columns[todo], pairs[todo], slope[todo], price[todo])
+            coef = self._solve(
+                working, part, hessian, columns[todo], pairs[todo], pair_gradient[todo], pair_penalty[todo]
+            )
             out[todo] = coef[:, -2:]
             eta = part.predict(coef[:, :-2]) + np.einsum("ij,ijk->ik", coef[:, -2:], pairs[todo])
-            pressure = np.abs(design.score(eta - base.y[0])) / (design.n * base.penalty)
-            pressure[:, working] = pressure[np.arange(len(todo)), columns[todo]] = 0.0
-            todo = todo[(pressure > 1 + _TOL).any(axis=1)]
+            ratio = np.abs(design.score(eta - base.y[0])) / (design.n * base.penalty)
+            ratio[:, working] = ratio[np.arange(len(todo)), columns[todo]] = 0.0
+            todo = todo[(ratio > 1 + _TOL).any(axis=1)]
             if len(todo):
-                working = np.union1d(working, np.flatnonzero((pressure > 0.9).any(axis=0)))
+                working = np.union1d(working, np.flatnonzero((ratio > 0.9).any(axis=0)))
                 part = design.take(working)
                 hessian = part.gram() / design.n
         return np.abs(out[:, 0] + out[:, 1]) - np.abs(out[:, 0] - out[:, 1])
@@ -148,10 +156,10 @@ class _LassoMirrors:
         hessian: np.ndarray,
         columns: np.ndarray,
         pairs: np.ndarray,
-        slope: np.ndarray,
-        price: np.ndarray,
+        pair_gradient: np.ndarray,
+        pair_penalty: np.ndarray,
     ) -> np.ndarray:
-        """Coefficients on the working set, then the pair. The feature's own column is priced out."""
+        """Coefficients on the working set, then the pair. The feature's own column is kept out."""
         base, n = self.base, part.n
         cross = part.score(pairs.reshape(-1, n)).reshape(len(pairs), 2, -1) / n
         bordered = np.pad(hessian, (0, 2))[None]
@@ -160,15 +168,18 @@ class _LassoMirrors:
         def widen(by_column: np.ndarray, of_pair: np.ndarray) -> np.ndarray:
             return np.hstack([np.tile(by_column[working], (len(columns), 1)), of_pair])
 
-        coef, gradient = widen(base.coef[0], np.zeros_like(slope)), widen(base.gradient[0], slope)
+        coef, gradient = (
+            widen(base.coef[0], np.zeros_like(pair_gradient)),
+            widen(base.gradient[0], pair_gradient),
+        )
         start = np.where(is_own, 0.0, widen(base.coef[0], np.tile(base.coef[0, columns, None] / 2, 2)))
-        prices = np.where(is_own, 1e100, widen(base.penalty * base.weights, price))
+        penalties = np.where(is_own, EXCLUDED, widen(base.penalty * base.weights, pair_penalty))
         first, limit = np.zeros(1, np.int64), np.full(1, _TOL * base.penalty)
         for i, pair in enumerate(pairs):
             bordered[0, -2:, :-2], bordered[0, :-2, -2:] = cross[i], cross[i].T
             bordered[0, -2:, -2:] = pair @ pair.T / n
             one = slice(i, i + 1)
-            solve_batch(bordered, first, gradient[one], coef[one], start[one], prices[one], limit)
-        if not (violations(gradient, coef, prices) <= limit).all():
+            solve_batch(bordered, first, gradient[one], coef[one], start[one], penalties[one], limit)
+        if not (violations(gradient, coef, penalties) <= limit).all():
             self.converged = False
         return coef

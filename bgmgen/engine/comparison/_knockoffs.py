@@ -13,10 +13,8 @@ from scipy import linalg
 
 from ..._utils import Runner, require_memory
 from ..design import DenseDesign, Design
-from ..solver import Problem, Selection
+from ..solver import Problem, Selection, Stream
 from ._symmetry import cut
-
-_COPIES, _SWAPS = 12, 13
 
 
 def knockoffs(problem: Problem, runner: Runner, *, fdr: float) -> Selection:
@@ -25,13 +23,12 @@ def knockoffs(problem: Problem, runner: Runner, *, fdr: float) -> Selection:
     p = design.width - n_fixed
     require_memory(
         80 * design.n * p + 100 * p**2,
-        f"Making knockoffs of {design.n:,} rows by {p:,} features",
-        "They are dense, so test fewer features (pp.recipe_scrna, mask_var) or rows (mask_obs).",
+        f"Making dense knockoffs of {design.n:,} rows by {p:,} features",
     )
-    copies = draw_copies(design, problem.stream(_COPIES), runner)
+    copies = draw_copies(design, problem.stream(Stream.KNOCKOFF_COPIES), runner)
     runner.advance(0.6)
     # The solver favours the earlier of two equal columns, so chance decides which of a pair comes first.
-    swap = p * problem.stream(_SWAPS).integers(2, size=p)
+    swap = p * problem.stream(Stream.KNOCKOFF_SWAPS).integers(2, size=p)
     own, other = n_fixed + np.arange(p) + swap, n_fixed + np.arange(p) + p - swap
     values = np.empty((n_fixed + 2 * p, design.n))
     values[np.append(np.arange(n_fixed), own)], values[other] = design.dense(np.arange(design.width)), copies
@@ -72,11 +69,11 @@ def gaussian_copies(
     With C the covariance and S = diag(s), the copy of an observation x is normal, with mean ``x - S inverse(C) x``
     and covariance ``2 S - S inverse(C) S``.
     """
-    pull = linalg.cho_solve(linalg.cho_factor(covariance), np.diag(s)).T
-    root = linalg.cholesky(np.diag(2 * s) - pull * s, lower=True)
+    regression = linalg.cho_solve(linalg.cho_factor(covariance), np.diag(s)).T
+    root = linalg.cholesky(np.diag(2 * s) - regression * s, lower=True)
     # NumPy never changes RandomState's normal variates, so a published seed keeps its copies.
     noise = np.random.RandomState(stream.bit_generator).standard_normal(features.shape[::-1])
-    return features - pull @ features + root @ noise.T
+    return features - regression @ features + root @ noise.T
 
 
 def mvr(covariance: np.ndarray, runner: Runner) -> np.ndarray:

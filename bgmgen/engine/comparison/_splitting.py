@@ -1,7 +1,7 @@
 """Data splitting (DS) and multiple data splitting (MDS), after Dai, Lin, Xing and Liu (2022, 2023).
 
 Linear: the lasso on one half gives b1, least squares on its support on the other half gives b2, and the statistic
-is ``sign(b1 b2) (|b1| + |b2|)``. Logistic: it is the product of the two halves' normalised debiased lasso estimates.
+is ``sign(b1 b2) (|b1| + |b2|)``. Otherwise it is the product of the two halves' normalised debiased lasso estimates.
 """
 
 from __future__ import annotations
@@ -11,13 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._utils import Runner, require_memory
-from .. import solver
 from ..design import Design
-from ..solver import Choice, Lasso, Problem, Selection, assign_folds
+from ..solver import Choice, Lasso, Problem, Selection, Stream, assign_folds
 from ._debias import debias
 from ._symmetry import cut, symmetric_qvalues
 
-_SPLIT = 11
 _TOL = 1e-3
 _TUNED_SPLITS = 3
 _LEVELS = np.concatenate([np.arange(1, 100), np.arange(100, 1000, 10)]) / 1000
@@ -43,10 +41,10 @@ def data_splitting(problem: Problem, runner: Runner, *, fdr: float, n_splits: in
         n_splits * 64 * (design.n + design.width), f"Keeping {n_splits:,} splits", "Lower n_splits."
     )
     splits = [
-        assign_folds(problem.y, problem.logistic, problem.samples, problem.stream(_SPLIT, number), 2)
+        assign_folds(problem.y, problem.family, problem.samples, problem.stream(Stream.SPLITS, number), 2)
         for number in range(n_splits)
     ]
-    found = (_logistic if problem.logistic else _linear)(problem, splits, runner)
+    found = (_by_least_squares if problem.family.quadratic else _by_debiasing)(problem, splits, runner)
     selection = (
         cut(found.statistics[0], fdr, offset, coef=found.coef)
         if n_splits == 1
@@ -63,7 +61,7 @@ def data_splitting(problem: Problem, runner: Runner, *, fdr: float, n_splits: in
     )
 
 
-def _linear(problem: Problem, splits: list[Halves], runner: Runner) -> _Mirrored:
+def _by_least_squares(problem: Problem, splits: list[Halves], runner: Runner) -> _Mirrored:
     """The penalty is cross-validated within the first few lasso halves, and shared by all splits."""
     tuned = splits[:_TUNED_SPLITS]
     tuning = 0.9 * len(tuned) / (len(tuned) + len(splits) / 10)
@@ -74,7 +72,7 @@ def _linear(problem: Problem, splits: list[Halves], runner: Runner) -> _Mirrored
     def task(halves: Halves) -> tuple[np.ndarray, np.ndarray, bool]:
         smaller, larger = sorted(halves, key=len)
         fit = _lasso(problem, smaller, penalty)
-        support = np.flatnonzero((fit.coef[0] != 0) | (fit.weights == 0))
+        support = fit.support
         refit = np.zeros(problem.design.width)
         refit[support] = _least_squares(problem.design.take(support).subset(larger), problem.y[larger])
         runner.advance((1 - tuning) / len(splits))
@@ -108,7 +106,7 @@ def _least_squares(design: Design, y: np.ndarray) -> np.ndarray:
     return np.where((vectors[:, ~kept] ** 2).sum(axis=1) < 1e-8, coef, 0.0)
 
 
-def _logistic(problem: Problem, splits: list[Halves], runner: Runner) -> _Mirrored:
+def _by_debiasing(problem: Problem, splits: list[Halves], runner: Runner) -> _Mirrored:
     """As in the authors' code, the halves' penalty is that of all rows over the root of two."""
     design, halves = problem.design, [rows for pair in splits for rows in pair]
     fitting = 0.9 * len(splits) / (len(splits) + 20)
@@ -124,20 +122,20 @@ def _logistic(problem: Problem, splits: list[Halves], runner: Runner) -> _Mirror
         if not fit.converged:  # On separable classes, the fit to all rows can be a poor start.
             fit = _lasso(problem, rows, penalty)
         coef[number] = fit.coef[0]
-        residual[number, rows] = fit.y[0] - solver.mean(fit.eta[0], True)
-        curvature[number, rows] = solver.curvature(fit.eta[0])
+        residual[number, rows] = fit.residuals()[0]
+        curvature[number, rows] = fit.family.curvature(fit.y[0], fit.eta[0])
         runner.advance(fitting / len(halves))
         return fit.converged
 
     converged = all(runner.map(task, range(len(halves)))) and whole.converged and choice.converged
-    weights = solver.curvature(whole.eta[0])
+    weights = problem.family.curvature(problem.y, whole.eta[0])
     found = debias(design, weights, coef, residual, curvature, runner, 0.3 * (1 - fitting))
     statistics = found.scores[::2] * found.scores[1::2]
     return _Mirrored(statistics, found.coef, penalty, choice.score, converged and found.converged)
 
 
 def _lasso(problem: Problem, rows: np.ndarray, penalty: float, start: np.ndarray | None = None) -> Lasso:
-    fit = Lasso(problem.design.subset(rows), problem.y[rows], problem.logistic, start=start)
+    fit = Lasso(problem.design.subset(rows), problem.y[rows], problem.family, start=start)
     (fit.walk_to if start is None else fit.solve)(penalty, _TOL)
     return fit
 
@@ -154,12 +152,12 @@ def combine(qvalues: np.ndarray, fdr: float, coef: np.ndarray) -> Selection:
     inclusion rates. So the list at 0.1 is the published one, a higher level adds what any level from 0.1 up to it
     selects, and a lower level keeps what every level from it up to 0.1 selects.
     """
-    chosen = np.array([rates > bar for rates, bar in (inclusion(qvalues, level) for level in _LEVELS)])
+    chosen = np.array([rates > bound for rates, bound in (inclusion(qvalues, level) for level in _LEVELS)])
     chosen[_ANCHOR:] = np.logical_or.accumulate(chosen[_ANCHOR:])
     chosen[_ANCHOR::-1] = np.logical_and.accumulate(chosen[_ANCHOR::-1])
     qvalue = np.where(chosen[-1], _LEVELS[chosen.argmax(axis=0)], 1.0)
-    rates, bar = inclusion(qvalues, fdr)
-    threshold = bar if (qvalue <= fdr).any() else np.nan
+    rates, bound = inclusion(qvalues, fdr)
+    threshold = bound if (qvalue <= fdr).any() else np.nan
     return Selection(qvalue, coef, rates, (qvalues <= fdr).mean(axis=0), threshold)
 
 

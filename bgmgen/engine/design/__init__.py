@@ -1,5 +1,6 @@
 """Standardised matrices, dense or sparse, behind one set of products."""
 
-from ._adjusted import adjusted
-from ._design import DenseDesign, Design, ShiftedDesign
+from ._adjusted import without_covariates
+from ._dense_kernels import WIDTH
+from ._design import DEPENDENT, DenseDesign, Design, ShiftedDesign
 from ._prepare import Columns, fixed_columns, prepare, with_fixed

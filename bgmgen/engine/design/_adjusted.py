@@ -1,4 +1,4 @@
-"""Take the covariates out of the features and of a numeric response.
+"""Take the covariates out of the features.
 
 The covariates are unpenalised, so what they explain of a feature cannot enter a fit. It would still count in the
 feature's standard deviation, and so in its penalty and in the size of its mirror noise. Scaling what is left
@@ -9,22 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..solver import Problem
 from ._design import DENSE_VALUES, DenseDesign, Design
 
 
-def adjusted(problem: Problem) -> tuple[Problem, np.ndarray]:
-    """The adjusted problem, and the factors that turn its coefficients into those of the given features."""
-    design, k = problem.design, problem.design.n_fixed
-    if k == 1:
-        return problem, np.ones(design.width - k)
-    fixed = design.dense(np.arange(k))
+def without_covariates(design: Design) -> AdjustedDesign:
+    fixed = design.dense(np.arange(design.n_fixed))
     loadings = design.score(fixed) / design.n  # The fixed columns are orthogonal and of unit variance.
-    loadings[:, :k] = 0.0
-    scale = 1 / np.sqrt(1 - (loadings**2).sum(axis=0))
-    y = problem.y if problem.logistic else problem.y - (fixed @ problem.y / design.n) @ fixed
-    free = AdjustedDesign(design, fixed, loadings, scale)
-    return problem.with_response(y, problem.seed, free), scale[k:]
+    loadings[:, : design.n_fixed] = 0.0
+    return AdjustedDesign(design, fixed, loadings, 1 / np.sqrt(1 - (loadings**2).sum(axis=0)))
 
 
 class AdjustedDesign:

@@ -7,6 +7,7 @@ import numpy as np
 from ..compiling import kernel
 
 WIDTH = 5
+"""The problems that one pass serves. The dense and the sparse kernels are unrolled for this many."""
 
 
 @kernel

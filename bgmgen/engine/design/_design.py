@@ -14,9 +14,12 @@ import numpy as np
 from scipy import sparse
 
 from . import _dense_kernels, _sparse_kernels
+from ._dense_kernels import WIDTH
 
 # A working set of a sparse matrix is made dense up to this many values (32 MB), where BLAS is the faster.
 DENSE_VALUES = 4_000_000
+DEPENDENT = 1e-11
+"""Least squares drops the directions of a Gram matrix whose eigenvalue is below this share of the largest."""
 
 
 class Design(Protocol):
@@ -63,16 +66,16 @@ class DenseDesign:
         return self.values[columns] if rows is None else self.values[np.ix_(columns, rows)]
 
     def predict(self, coef: np.ndarray) -> np.ndarray:
-        if len(coef) > _dense_kernels.WIDTH:
+        if len(coef) > WIDTH:
             return coef @ self.values
         out = np.zeros((len(coef), self.n))
         _dense_kernels.predict(self.values, np.ascontiguousarray(coef), out)
         return out
 
     def score(self, residual: np.ndarray) -> np.ndarray:
-        if not 1 < len(residual) <= _dense_kernels.WIDTH:
+        if not 1 < len(residual) <= WIDTH:
             return residual @ self.values.T
-        out = np.empty((_dense_kernels.WIDTH, self.width))
+        out = np.empty((WIDTH, self.width))
         _dense_kernels.score(self.values, np.ascontiguousarray(residual), out)
         return out[: len(residual)]
 
@@ -186,17 +189,17 @@ class SparseDesign:
         fixed = coef[:, : self.n_fixed].copy()
         fixed[:, 0] -= features @ self._shift
         out = fixed @ self.fixed
-        padded = np.zeros((-(-len(coef) // 5) * 5, len(self.mean)))
+        padded = np.zeros((-(-len(coef) // WIDTH) * WIDTH, len(self.mean)))
         padded[: len(coef), self.columns] = features * self.scale[self.columns]
-        lanes = padded.reshape(len(padded) // 5, 5, -1).transpose(0, 2, 1).copy()
+        lanes = padded.reshape(len(padded) // WIDTH, WIDTH, -1).transpose(0, 2, 1).copy()
         _sparse_kernels.predict(*self.stored.arrays(), lanes, out)
         return out
 
     def score(self, residual: np.ndarray) -> np.ndarray:
-        lanes = np.zeros((-(-len(residual) // 5), len(self.mean), 5))
+        lanes = np.zeros((-(-len(residual) // WIDTH), len(self.mean), WIDTH))
         _sparse_kernels.score(*self.stored.arrays(), np.ascontiguousarray(residual), lanes)
         fixed = residual @ self.fixed.T
-        sums = lanes.transpose(0, 2, 1).reshape(5 * len(lanes), -1)
+        sums = lanes.transpose(0, 2, 1).reshape(WIDTH * len(lanes), -1)
         features = sums[: len(residual)].take(self.columns, axis=1) * self.scale[self.columns]
         return np.hstack([fixed, features - fixed[:, :1] * self._shift])
 

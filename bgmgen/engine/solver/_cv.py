@@ -9,14 +9,13 @@ from functools import partial
 import numpy as np
 
 from ..._utils import Runner
-from ..design import Design
+from ..design import WIDTH
 from ._folds import N_FOLDS
 from ._held_out import mean_loss, unseen_directions
 from ._lasso import PATH_STEP, Lasso
 
 _TOL = 1e-2  # Held-out errors are insensitive to the last digits of a fit.
 _MAX_STEPS = 48  # Down to 1e-4 of the first penalty.
-_BATCH = 5
 _PATIENCE = 4
 
 
@@ -33,16 +32,10 @@ class Choice:
 
 
 def cross_validate(
-    design: Design,
-    y: np.ndarray,
-    logistic: bool,
-    assignments: Sequence[Sequence[np.ndarray]],
-    base: Lasso,
-    runner: Runner,
-    share: float = 0.0,
+    base: Lasso, assignments: Sequence[Sequence[np.ndarray]], runner: Runner, share: float = 0.0
 ) -> Choice:
     """Follow the path down from ``base`` (the fit without features) for each assignment of folds."""
-    curves = [_Curve(design, y, logistic, folds, base) for folds in assignments]
+    curves = [_Curve(base, folds) for folds in assignments]
     waiting = list(curves)
     while waiting:
         # Only as many curves as keep the threads busy hold memory at one time.
@@ -62,13 +55,10 @@ def cross_validate(
 class _Curve:
     """Held-out error along the path, for one assignment of folds."""
 
-    def __init__(
-        self, design: Design, y: np.ndarray, logistic: bool, folds: Sequence[np.ndarray], base: Lasso
-    ) -> None:
-        self._start = partial(Lasso, design, y, logistic, start=base.coef[0])
-        self._y, self._logistic, self._folds, self._top = y, logistic, folds, base.penalty
-        self._sizes = np.array([len(rows) for rows in folds]) / len(y)
-        self._unseen = unseen_directions(design, folds)
+    def __init__(self, base: Lasso, folds: Sequence[np.ndarray]) -> None:
+        self._base, self._folds = base, folds
+        self._sizes = np.array([len(rows) for rows in folds]) / base.design.n
+        self._unseen = unseen_directions(base.design, folds)
         self._batches: dict[int, Lasso] = {}
         self._losses, self._last_losses = np.empty(len(folds)), np.zeros(len(folds))
         self.error: list[float] = []
@@ -77,16 +67,16 @@ class _Curve:
         self.progress = 0.0
 
     def next_tasks(self) -> list[partial[None]]:
-        return [partial(self._step, first) for first in range(0, len(self._folds), _BATCH)]
+        return [partial(self._step, first) for first in range(0, len(self._folds), WIDTH)]
 
     def _step(self, first: int) -> None:
-        folds = self._folds[first : first + _BATCH]
+        base, folds = self._base, self._folds[first : first + WIDTH]
         if first not in self._batches:
-            self._batches[first] = self._start(held_out=folds)
+            self._batches[first] = Lasso(base.design, base.y[0], base.family, folds, start=base.coef[0])
         batch = self._batches[first]
-        batch.solve(self._top * PATH_STEP ** len(self.error), _TOL)
+        batch.solve(base.penalty * PATH_STEP ** len(self.error), _TOL)
         for fold, (rows, eta) in enumerate(zip(folds, batch.eta, strict=True), first):
-            self._losses[fold] = mean_loss(self._y[rows], eta[rows], self._logistic, self._unseen[fold])
+            self._losses[fold] = mean_loss(base.family, base.y[0], eta, rows, self._unseen[fold])
 
     def collect(self) -> bool:
         """Record the step just taken. True if the curve is finished."""
@@ -114,9 +104,9 @@ class _Curve:
     def chosen_steps(self) -> tuple[float, float]:
         """Where on the path the two rules land, interpolated so that neither jumps with the grid."""
         error, best = self.error, int(np.argmin(self.error))
-        bar = error[best] + self.se[best]
-        first = next(step for step, value in enumerate(error) if value <= bar)
-        one_se = first - (bar - error[first]) / (error[first - 1] - error[first]) if first else 0.0
+        bound = error[best] + self.se[best]
+        first = next(step for step, value in enumerate(error) if value <= bound)
+        one_se = first - (bound - error[first]) / (error[first - 1] - error[first]) if first else 0.0
         least = float(best)
         if 0 < best < len(error) - 1:
             left, right = error[best - 1] - error[best], error[best + 1] - error[best]

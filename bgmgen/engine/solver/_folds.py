@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..families import Family
+
 N_FOLDS = 10
 
 
 def assign_folds(
     y: np.ndarray,
-    logistic: bool,
+    family: Family,
     samples: np.ndarray | None,
     rng: np.random.Generator,
     n_folds: int = N_FOLDS,
@@ -23,8 +25,8 @@ def assign_folds(
     sizes = np.bincount(units)
     strata = np.zeros(len(sizes), dtype=int)
     most = len(sizes)
-    if logistic:
-        cases = np.bincount(units, weights=y)
+    if (marks := family.strata(y)) is not None:
+        cases = np.bincount(units, weights=marks)
         strata = (cases > 0).astype(int) + (cases == sizes)  # Controls only, mixed, cases only.
         most = min(int((cases > 0).sum()), int((cases < sizes).sum()))
     n_folds = min(n_folds, most)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg, optimize
 
 from ..design import Design
-from . import _family
+from ..families import Family
 
 
 def unseen_directions(design: Design, folds: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -30,15 +30,21 @@ def unseen_directions(design: Design, folds: Sequence[np.ndarray]) -> list[np.nd
     return found
 
 
-def mean_loss(y: np.ndarray, eta: np.ndarray, logistic: bool, unseen: np.ndarray) -> float:
-    """The mean held-out loss, at the best shift of the prediction along the ``unseen`` directions."""
+def mean_loss(family: Family, y: np.ndarray, eta: np.ndarray, rows: np.ndarray, unseen: np.ndarray) -> float:
+    """The held-out loss of some rows, at the best shift of their prediction along the ``unseen`` directions."""
     if len(unseen):
-        eta = eta - (unseen @ (eta if logistic else eta - y)) @ unseen
-    if len(unseen) and logistic:
+        eta = eta.copy()
+        eta[rows] = _shifted(family, y[rows], eta[rows], unseen)
+    return family.held_out_loss(y, eta, rows)
 
-        def loss(shift: np.ndarray) -> tuple[float, np.ndarray]:
-            moved = eta + shift @ unseen
-            return _family.loss(y, moved, True).sum(), unseen @ (_family.mean(moved, True) - y)
 
-        eta = eta + optimize.minimize(loss, np.zeros(len(unseen)), jac=True, method="L-BFGS-B").x @ unseen
-    return float(_family.held_out_loss(y, eta, logistic).mean())
+def _shifted(family: Family, y: np.ndarray, eta: np.ndarray, unseen: np.ndarray) -> np.ndarray:
+    if family.quadratic:
+        return eta - (unseen @ family.gradient(y, eta)) @ unseen
+    eta = eta - (unseen @ eta) @ unseen
+
+    def loss(shift: np.ndarray) -> tuple[float, np.ndarray]:
+        moved = eta + shift @ unseen
+        return family.loss(y, moved), unseen @ family.gradient(y, moved)
+
+    return eta + optimize.minimize(loss, np.zeros(len(unseen)), jac=True, method="L-BFGS-B").x @ unseen

@@ -38,34 +38,46 @@ def descend(
     conditions within its ``tol``.
     """
     start = coef.copy()
-    off = violations(gradient, coef, penalty)
-    live, stumbles = np.flatnonzero(off > tol), np.zeros(len(coef), dtype=int)
+    violation = violations(gradient, coef, penalty)
+    live, failures = np.flatnonzero(violation > tol), np.zeros(len(coef), dtype=int)
     own = len(hessians) == len(coef)
     slot = np.arange(len(coef)) * own
     for _ in range(_QUICK_STEPS):
         if len(live) == 0:
             break
-        old, old_gradient, price = coef[live], gradient[live], penalty[live]
+        old, old_gradient, penalties = coef[live], gradient[live], penalty[live]
         new, expected = old.copy(), old_gradient.copy()
         solve_batch(
-            hessians, slot[live], expected, new, old, price, np.maximum(0.4 * tol[live], 0.02 * off[live])
+            hessians,
+            slot[live],
+            expected,
+            new,
+            old,
+            penalties,
+            np.maximum(0.4 * tol[live], 0.02 * violation[live]),
         )
         new_gradient = losses.gradient(new, live)
-        new_off, step = violations(new_gradient, new, price), new - old
+        new_violation, step = violations(new_gradient, new, penalties), new - old
         # The trapezoid rule for the change in the objective, leaning to the far end to catch an overshoot.
-        change = (0.4 * old_gradient + 0.6 * new_gradient) * step + price * (np.abs(new) - np.abs(old))
-        better = (new_off <= tol[live]) | ((change.sum(axis=1) <= 0) & (new_off < 10 * off[live]))
+        change = (0.4 * old_gradient + 0.6 * new_gradient) * step + penalties * (np.abs(new) - np.abs(old))
+        better = (new_violation <= tol[live]) | (
+            (change.sum(axis=1) <= 0) & (new_violation < 10 * violation[live])
+        )
         moved = live[better]
-        coef[moved], gradient[moved], off[moved] = new[better], new_gradient[better], new_off[better]
-        stumbles[live[~better]] += 1
-        rest = (off[live] > tol[live]) & (stumbles[live] < 3)
+        coef[moved], gradient[moved], violation[moved] = (
+            new[better],
+            new_gradient[better],
+            new_violation[better],
+        )
+        failures[live[~better]] += 1
+        rest = (violation[live] > tol[live]) & (failures[live] < 3)
         live = live[rest]
         if len(live) and not own and coef.shape[1] <= _WIDEST_COPY:
             hessians, own, slot[live] = hessians.repeat(len(live), axis=0), True, np.arange(len(live))
         if len(live) and own:
             changes = (expected - old_gradient)[rest], (new_gradient - old_gradient)[rest]
             learn_curvature(hessians, slot[live], step[rest], *changes)
-    lagging = np.flatnonzero(off > tol).tolist()
+    lagging = np.flatnonzero(violation > tol).tolist()
     return all([_descend_alone(losses, i, coef[i], start[i], penalty[i], tol[i]) for i in lagging])
 
 
@@ -82,13 +94,13 @@ def _descend_alone(
     value, damping = objective(coef), 0.0
     for _ in range(MAX_STEPS):
         gradient = losses.gradient(coef[None], np.array([problem]))
-        off = violations(gradient, coef[None], penalty[None])
-        if off[0] <= tol:
+        violation = violations(gradient, coef[None], penalty[None])
+        if violation[0] <= tol:
             return True
         hessian, new = losses.hessian(coef, problem), coef[None].copy()
         # Damping keeps the model bounded where the rows that still have curvature are too few.
-        hessian[np.diag_indices_from(hessian)] += max(damping, 0.02) * off[0]
-        solve_batch(hessian[None], np.zeros(1, np.int64), gradient, new, new, penalty[None], 0.05 * off)
+        hessian[np.diag_indices_from(hessian)] += max(damping, 0.02) * violation[0]
+        solve_batch(hessian[None], np.zeros(1, np.int64), gradient, new, new, penalty[None], 0.05 * violation)
         length = 1.0
         while not (trial := objective(point := (1 - length) * coef + length * new[0])) <= value * (1 + 1e-13):
             length /= 3

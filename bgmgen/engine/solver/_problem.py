@@ -3,14 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from enum import IntEnum, unique
 
 import numpy as np
 
 from ..._utils import Runner
 from ..design import Design
+from ..families import Family
 from ._cv import Choice, cross_validate
 from ._folds import assign_folds
 from ._lasso import Lasso
+
+
+@unique
+class Stream(IntEnum):
+    """What random numbers are drawn for. To change a number is to change what every published seed selects."""
+
+    FOLDS, MIRRORS, CHANCE_MIRRORS = 0, 1, 6
+    WORLDS, RESPONSES = 2, 3
+    AUDIT_WORLDS, AUDIT_RUNS = 4, 5
+    GAUSSIAN_MIRRORS, SPLITS, KNOCKOFF_COPIES, KNOCKOFF_SWAPS = 10, 11, 12, 13
 
 
 @dataclass(frozen=True)
@@ -19,7 +31,7 @@ class Problem:
 
     design: Design
     y: np.ndarray
-    logistic: bool
+    family: Family
     samples: np.ndarray | None
     """Each row's donor or sample, as codes from 0."""
     unit: float
@@ -28,35 +40,30 @@ class Problem:
 
     @classmethod
     def of(
-        cls, design: Design, y: np.ndarray, logistic: bool, seed: int, samples: np.ndarray | None = None
+        cls, design: Design, y: np.ndarray, family: Family, seed: int, samples: np.ndarray | None = None
     ) -> Problem:
-        y = np.asarray(y, dtype=float)
-        if logistic:
-            unit, y = (-1.0, 1.0 - y) if y[0] else (1.0, y)
-        else:
-            y = y - y.mean()
-            unit = float(y.std())
-            unit *= np.sign(y[np.argmax(np.abs(y) > 1e-3 * unit)])
-            y = y / unit
-        return cls(design, y, logistic, samples, unit, seed)
+        y, unit = family.standardise(np.asarray(y, dtype=float))
+        return cls(design, y, family, samples, unit, seed)
 
     def with_response(self, y: np.ndarray, seed: int, design: Design | None = None) -> Problem:
-        problem = Problem.of(design or self.design, y, self.logistic, seed, self.samples)
+        problem = Problem.of(design or self.design, y, self.family, seed, self.samples)
         return replace(problem, unit=problem.unit * self.unit)
 
-    def stream(self, *purpose: int) -> np.random.Generator:
+    def stream(self, purpose: Stream, *numbers: int) -> np.random.Generator:
         """A generator of its own for each purpose, so that the order of work cannot matter."""
-        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(self.seed, spawn_key=purpose)))
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(purpose.value, *numbers))
+        return np.random.Generator(np.random.SFC64(seeds))
 
     def tune(self, cv_repeats: int, runner: Runner, share: float) -> tuple[Lasso, Choice]:
         """The fit without features, ready to walk down the path, and the cross-validated penalties."""
-        base = Lasso(self.design, self.y, self.logistic)
+        base = Lasso(self.design, self.y, self.family)
         if base.fit_fixed() < 1e-12:  # No feature is correlated with the response at all.
             base.penalty = 1.0
         folds = [
-            assign_folds(self.y, self.logistic, self.samples, self.stream(0, i)) for i in range(cv_repeats)
+            assign_folds(self.y, self.family, self.samples, self.stream(Stream.FOLDS, i))
+            for i in range(cv_repeats)
         ]
-        return base, cross_validate(self.design, self.y, self.logistic, folds, base, runner, share)
+        return base, cross_validate(base, folds, runner, share)
 
 
 @dataclass(frozen=True)

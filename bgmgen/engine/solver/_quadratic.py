@@ -45,8 +45,8 @@ def _add_row(target: np.ndarray, factor: float, matrix: np.ndarray, row: int) ->
 def _sweep(hessian: np.ndarray, gradient: np.ndarray, coef: np.ndarray, penalty: np.ndarray) -> None:
     for j in range(len(coef)):
         if hessian[j, j] > 1e-14:
-            pull = hessian[j, j] * coef[j] - gradient[j]
-            new = np.copysign(max(abs(pull) - penalty[j], 0.0), pull) / hessian[j, j]
+            partial = hessian[j, j] * coef[j] - gradient[j]
+            new = np.copysign(max(abs(partial) - penalty[j], 0.0), partial) / hessian[j, j]
             if new != coef[j]:
                 _add_row(gradient, new - coef[j], hessian, j)
                 coef[j] = new
@@ -125,18 +125,19 @@ def _solve(
             if coef[j] != 0 or abs(gradient[j]) >= 0.95 * penalty[j]:
                 members[size] = j
                 size += 1
-        block, slope, point, price = np.empty((size, size)), np.empty(size), np.empty(size), np.empty(size)
+        block = np.empty((size, size))
+        local_gradient, point, penalties = np.empty(size), np.empty(size), np.empty(size)
         for i in range(size):
             j = members[i]
-            slope[i], point[i], price[i] = gradient[j], coef[j], penalty[j]
+            local_gradient[i], point[i], penalties[i] = gradient[j], coef[j], penalty[j]
             for k in range(size):
                 block[i, k] = hessian[j, members[k]]
-        patience = 6 + size // 5  # About as many sweeps as one Newton step costs.
-        for sweep in range(1, 20 * patience):
-            _sweep(block, slope, point, price)
-            if sweep % patience == 0:
-                _newton(block, slope, point, price)
-            if _worst(slope, point, price) <= 0.9 * tol:
+        interval = 6 + size // 5  # About as many sweeps as one Newton step costs.
+        for sweep in range(1, 20 * interval):
+            _sweep(block, local_gradient, point, penalties)
+            if sweep % interval == 0:
+                _newton(block, local_gradient, point, penalties)
+            if _worst(local_gradient, point, penalties) <= 0.9 * tol:
                 break
         for i in range(size):
             j = members[i]

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from ..._utils import listing
+from ...errors import FileError, Remedy
 from ..tables import (
     CELL_HEADER,
     GENE_HEADER,
@@ -59,15 +60,15 @@ def sort_columns(
     values = sorted(set(others) - set(texts))
     for place in range(1, len(header)):
         if not header[place] and any(column(body, place)):
-            raise ValueError(f"{table.path}: column {place + 1} has no name. Name it, or delete it.")
+            raise FileError(f"{table.path}: column {place + 1} has no name.", "Name it, or delete it.")
     if not values:
-        raise ValueError(
-            f"{table.path} has no column of numbers: its header is {listing(header, 5)}. A table of labels "
-            "goes in labels=, and a list of genes is read by read_panel."
+        raise FileError(
+            f"{table.path} has no column of numbers: its header is {listing(header, 5)}.",
+            Remedy("A table of labels goes in {labels=}, and a list of genes is read by read_panel."),
         )
     if len({header[place] for place in texts}) < len(texts):
-        raise ValueError(
-            f"{table.path} repeats a name among {listing(header[p] for p in texts)}. Rename one."
+        raise FileError(
+            f"{table.path} repeats a name among {listing(header[p] for p in texts)}.", "Rename one."
         )
     return Places(key, texts, values)
 
@@ -85,9 +86,9 @@ def _check_header(table: Table, header: list[str]) -> None:
     """Without a header, the first row of values would be taken for names, and lost."""
     names = header[1:]
     if names and all(map(is_number, names)) and not is_header(_NAME_HEADER, header[0]):
-        raise ValueError(
-            f"{table.path} seems to have no header: it starts with {listing(header, 4)}. Add a first row of "
-            "names. If those numbers are the names, write 'id' above the first column."
+        raise FileError(
+            f"{table.path} seems to have no header: it starts with {listing(header, 4)}.",
+            "Add a first row of names. If those numbers are the names, write 'id' above the first column.",
         )
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ..._utils import inform, listing, not_found, warn
+from ...errors import FileError, Remedy
 from ..tables import LABEL_HEADER, TOTAL, Numbers, Row, Table, clean, is_header
 from ._columns import Places, is_text, sort_columns
 from ._labels import Labels, typed_column, warn_of_spellings
@@ -48,11 +49,12 @@ class _Body:
             else:
                 self._add(name, row, self._numbers.read_row(cells, row.line, self.columns.names))
         if not self.lines:
-            raise ValueError(f"{self.table.path} has no rows of numbers under its header.")
+            raise FileError(f"{self.table.path} has no rows of numbers under its header.")
         if self._gaps:
             warn(
-                f"Missing or infinite values: {self._gaps:,}, the first at {self._first_gap}. They are not "
-                "taken for 0: fill them in, or leave out those features or samples, before selecting."
+                f"Missing or infinite values: {self._gaps:,}, the first at {self._first_gap}.",
+                "They are not taken for 0: fill them in, or leave out those features or samples, before selecting.",
+                code="missing-values",
             )
 
     def _add(self, name: str, row: Row, values: np.ndarray) -> None:
@@ -107,7 +109,10 @@ def counts_from_table(
 
 def _frame(table: Table, axis: Axis, lines: dict[str, list[int]], decimal: str | None) -> pd.DataFrame:
     if blank := [place for place, name in enumerate(axis.names) if not name]:
-        warn(f"{table.path} has {len(blank)} rows without a name. They are named like 'row_{blank[0] + 1}'.")
+        warn(
+            f"{table.path} has {len(blank)} rows without a name. They are named like 'row_{blank[0] + 1}'.",
+            code="unnamed-rows",
+        )
     data = {
         name or "label": typed_column(table, name, texts, lines=lines[name], decimal=decimal)
         for name, texts in axis.annotations.items()
@@ -125,11 +130,18 @@ def _report(table: Table, obs: pd.DataFrame, var: pd.DataFrame) -> None:
     inform("; ".join([f"{path.name}: {len(obs):,} cells or samples, {len(var):,} features", *kept]) + ".")
     warn_of_spellings(obs, path)
     if labels := [name for name in var.index if is_header(LABEL_HEADER, name)]:
-        inform(f"{path}: {listing(labels)} was read as a feature. If it is a label, name it in obs_columns=.")
+        inform(
+            f"{path}: {listing(labels)} was read as a feature.",
+            Remedy("If it is a label, name it in {obs_columns=}."),
+        )
     for index, kind in ((obs.index, "cells or samples"), (var.index, "features")):
         if index.has_duplicates:
             inform(
                 f"{path}: all {kind} are kept, though names repeat ({listing(index[index.duplicated()], 3)})."
             )
         if totals := [name for name in index if is_header(TOTAL, name)]:
-            warn(f"{path}: {listing(totals)} is among the {kind}. If it is a sum of the others, delete it.")
+            warn(
+                f"{path}: {listing(totals)} is among the {kind}.",
+                "If it is a sum of the others, delete it.",
+                code="total-as-feature",
+            )

@@ -13,6 +13,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ..._utils import PathLike, inform, listing, require_memory, warn
+from ...errors import FileError, Remedy
 from ..tables import Numbers, Row, Table, clean, is_long_code, is_missing, is_number, open_table
 
 # Fewer than for numbers: "-", "ND" or "null" can be a group's name.
@@ -32,7 +33,11 @@ def typed_column(
         return values.astype(np.int64) if whole else values
     if words and len(given) > 5 * len(words):
         place = table.place(lines[texts.index(words[0])], name)
-        warn(f"{place}: {listing(words, 3)} among numbers makes the column text. Correct it, or write NA.")
+        warn(
+            f"{place}: {listing(words, 3)} among numbers makes the column text.",
+            "Correct it, or write NA.",
+            code="text-among-numbers",
+        )
     return pd.Categorical([None if text in _NO_LABEL else text for text in texts])
 
 
@@ -43,8 +48,10 @@ def warn_of_spellings(frame: pd.DataFrame, source: object) -> None:
         spellings = Counter(plain.values())
         if alike := [label for label in plain if spellings[plain[label]] > 1]:
             warn(
-                f"{source}, column {name!r}: {listing(alike)} are spelled almost alike, but count as "
-                "different groups. If they are one group, spell it in one way."
+                f"{source}, column {name!r}: {listing(alike)} are spelled almost alike, but count as different "
+                "groups.",
+                "If they are one group, spell it in one way.",
+                code="similar-labels",
             )
 
 
@@ -87,10 +94,13 @@ class Labels:
         path, cells = self.table.path, list(adata.obs_names)
         key, matches = self.best_column(cells)
         if not matches:
-            raise ValueError(
-                f"No name in {path} is that of a cell or sample. The data has {listing(cells, 3)}; the "
-                f"labels have {listing(row.cells[0] for row in self.rows[:4])}. They are joined by name, "
-                "so the file needs a column of the same names. If those are genes, check orientation=."
+            raise FileError(
+                f"No name in {path} is that of a cell or sample. The data has {listing(cells, 3)}; the labels have "
+                f"{listing(row.cells[0] for row in self.rows[:4])}.",
+                Remedy(
+                    "They are joined by name, so the file needs a column of the same names. If those are genes, "
+                    "check {orientation=}."
+                ),
             )
         names, rows = self._body(key, set(map(_as_in_r, cells)))
         places = self._match([row.cells[key] for row in rows], rows, adata.obs_names)
@@ -103,11 +113,13 @@ class Labels:
             }
         )
         if frame.columns.empty:
-            raise ValueError(f"{path} has names but no labels. Put the labels in a second column.")
+            raise FileError(f"{path} has names but no labels.", "Put the labels in a second column.")
         warn_of_spellings(frame, path)
         if replaced := [name for name in frame if name in adata.obs]:
             warn(
-                f"The labels in {path} replace the data's own {listing(replaced)}. To keep both, rename them."
+                f"The labels in {path} replace the data's own {listing(replaced)}.",
+                "To keep both, rename them.",
+                code="labels-replaced",
             )
         for name, column in frame.reindex(places).items():
             used = column.cat.remove_unused_categories() if column.dtype == "category" else column
@@ -130,16 +142,17 @@ class Labels:
             names[key] = ""
             inform(f"{table.path} has no header, so its labels are named {listing(filter(None, names))}.")
         if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
-            raise ValueError(f"{table.path} has more than one column {listing(repeated)}. Rename one.")
+            raise FileError(f"{table.path} has more than one column {listing(repeated)}.", "Rename one.")
         return names, list(table.records(names, required=min(2, len(names) - 1)))
 
     def _match(self, keys: list[str], rows: list[Row], cells: pd.Index) -> list[int]:
         """For each cell, the place of its row, or -1."""
         path = self.table.path
         if cells.has_duplicates:
-            raise ValueError(
-                f"The data repeats the names {listing(cells[cells.duplicated()].unique(), 3)}, so the labels "
-                f"in {path} cannot be joined by name. Give each cell or sample a name of its own."
+            raise FileError(
+                f"The data repeats the names {listing(cells[cells.duplicated()].unique(), 3)}, so the labels in "
+                f"{path} cannot be joined by name.",
+                "Give each cell or sample a name of its own.",
             )
         wanted = list(cells)
         loose = [_as_in_r(cell) for cell in wanted]
@@ -152,15 +165,16 @@ class Labels:
         for place, key in enumerate(keys):
             earlier = rows[first.setdefault(key, place)]
             if key and earlier.cells != rows[place].cells:
-                raise ValueError(
-                    f"{path} labels {key!r} in two ways, on lines {earlier.line} and {rows[place].line}. "
-                    "Keep one."
+                raise FileError(
+                    f"{path} labels {key!r} in two ways, on lines {earlier.line} and {rows[place].line}.",
+                    "Keep one.",
                 )
         places = [first.get(cell, -1) for cell in wanted]
         if absent := [cell for cell, place in zip(cells, places, strict=True) if place < 0]:
             warn(
                 f"{len(absent):,} of {len(cells):,} samples are not in {path}: {listing(absent, 3)}. "
-                "They are kept without labels, and left out of any fit that needs them."
+                "They are kept without labels, and left out of any fit that needs them.",
+                code="unlabelled-rows",
             )
         if unused := sorted(first.keys() - set(wanted)):
             inform(f"{path}: {len(unused):,} names are not in the data ({listing(unused, 3)}).")

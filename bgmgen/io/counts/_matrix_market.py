@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._utils import progress, require_memory
+from ...errors import FileError
 from ..tables import check_expansion, damaged, limits, open_bytes
 from ._sparse_rows import fits_float32
 
@@ -49,9 +50,10 @@ def read_matrix(path: Path, shape: tuple[int, int]) -> sparse.csr_matrix:
             32 * header.entries, f"Reading {path}", "Read the filtered matrix in place of the raw one."
         )
         if header.shape != shape:
-            raise ValueError(
-                f"{path} has {header.shape[0]:,} genes by {header.shape[1]:,} cells, but the lists beside it "
-                f"name {shape[0]:,} genes and {shape[1]:,} cells. They must come from one run, and have no header."
+            raise FileError(
+                f"{path} has {header.shape[0]:,} genes by {header.shape[1]:,} cells, but the lists beside it name "
+                f"{shape[0]:,} genes and {shape[1]:,} cells.",
+                "They must come from one run, and have no header.",
             )
         places, values = np.empty((2, header.entries), np.int32), np.ones(header.entries)
         held, line = 0, header.lines + 1
@@ -78,9 +80,9 @@ def _read_header(content: IO[bytes], path: Path) -> _Header:
         raise damaged(path, ValueError("its first line is no Matrix Market header"))
     layout, field, symmetry = words[2:5]
     if layout not in {"coordinate", "array"} or field not in _FIELDS or symmetry not in _MIRRORED:
-        raise ValueError(
-            f"{path}, line 1 declares a matrix of the kind {' '.join(words[2:5])!r}, which is not read. "
-            "Save it as 'coordinate real general'."
+        raise FileError(
+            f"{path}, line 1 declares a matrix of the kind {' '.join(words[2:5])!r}, which is not read.",
+            "Save it as 'coordinate real general'.",
         )
     lines, text = 1, b"%"
     while text and text.lstrip()[:1] in b"%":
@@ -116,7 +118,7 @@ def _parse(block: bytes, header: _Header, path: Path, first_line: int) -> list[n
         lines, first_line = (lines[half:], first_line + half) if sound else (lines[:half], first_line)
     place = f"a row up to {header.shape[0]:,} and a column up to {header.shape[1]:,}, counted from 1"
     expected = {1: "one number", 2: place, 3: f"{place}, and one number"}[header.width]
-    raise ValueError(
+    raise FileError(
         f"{path}, line {first_line} has {lines[0].decode('ascii', 'replace').strip()[:60]!r} in place of "
         f"{expected}. The file may be cut short; if not, correct the line. Decimals need a point."
     )

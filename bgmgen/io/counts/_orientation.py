@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..._utils import inform, listing, warn
+from ...errors import FileError, Remedy
 from ..tables import CELL_HEADER, GENE_HEADER, LABEL_HEADER, is_header, look_like_cells, look_like_genes
 from ._labels import Labels
 
@@ -47,7 +48,10 @@ def tell_orientation(
     )
     if stated:
         if len(signs) == 1 and signs != [stated]:
-            warn(f"{path} was read as {stated}, but its names suggest {signs[0]}. {_both(rows, columns)}")
+            warn(
+                f"{path} was read as {stated}, but its names suggest {signs[0]}. {_both(rows, columns)}",
+                code="orientation",
+            )
         return stated
     told = _sides(*(any(name in axis.annotations for name in obs_columns) for axis in (columns, rows)))
     if len(told) != 1 and labels is not None:
@@ -55,11 +59,14 @@ def tell_orientation(
     if len(told) != 1:
         told = signs
     if len(told) != 1:
-        raise ValueError(
-            f"Are the rows of {path} genes, or cells or samples? {_both(rows, columns)} "
-            f"Pass orientation={GENES_IN_ROWS!r} or orientation={CELLS_IN_ROWS!r}."
+        raise FileError(
+            f"Are the rows of {path} genes, or cells or samples? {_both(rows, columns)}",
+            Remedy(f"Pass {{orientation={GENES_IN_ROWS!r}}} or {{orientation={CELLS_IN_ROWS!r}}}."),
         )
-    inform(f"{path} was read as {told[0]}. {_both(rows, columns)} If that is wrong, pass orientation=.")
+    inform(
+        f"{path} was read as {told[0]}. {_both(rows, columns)}",
+        Remedy("If that is wrong, pass {orientation=}."),
+    )
     return told[0]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._utils import require_memory
+from ...errors import Remedy
 
 _STEP = 2**21  # stored values between two looks at the free memory
 
@@ -42,7 +43,7 @@ class SparseRows:
         require_memory(
             n_bytes,
             f"Reading {self._path} beyond its first {len(self._indptr) - 1:,} rows",
-            "Use more memory, or convert it to .h5ad elsewhere and read that with backed=True.",
+            Remedy("Use more memory, or convert it to .h5ad elsewhere and read that with {backed=True}."),
         )
 
     def matrix(self) -> sparse.csr_matrix:

@@ -19,9 +19,10 @@ from anndata import AnnData
 from scipy import sparse
 
 from ..._utils import progress, require_memory
+from ...errors import FileError, Remedy
 from ._sparse_rows import SparseRows
 
-_ON_DISK = "Pass backed=True to leave X on disk."
+_ON_DISK = Remedy("Pass {backed=True} to leave X on disk.")
 _LOOM_BLOCK = 2**22
 _ENTITY = re.compile(r"&(#\d{1,7}|#x[0-9a-fA-F]{1,6}|amp|lt|gt|quot|apos);")
 _LOOM_NAMES = {
@@ -38,7 +39,7 @@ def _stored_bytes(node: Any, without: Collection[str] = ()) -> int:
 
 
 def require_room(
-    node: Any, path: Path, remedy: str, *, without: Collection[str] = (), copies: int = 1
+    node: Any, path: Path, remedy: str | Remedy, *, without: Collection[str] = (), copies: int = 1
 ) -> None:
     require_memory(copies * _stored_bytes(node, without), f"Reading {path}", remedy)
 
@@ -64,7 +65,9 @@ def read_zarr(path: Path, *, backed: bool) -> AnnData:
 
     group: Any = zarr.open_group(path, mode="r")
     if "obs" not in group or "var" not in group:
-        raise ValueError(f"{path} is a Zarr store, but not of an AnnData. Write it with AnnData.write_zarr.")
+        raise FileError(
+            f"{path} is a Zarr store, but not of an AnnData.", "Write it with AnnData.write_zarr."
+        )
     if not backed:
         require_room(group, path, _ON_DISK)
         return anndata.read_zarr(path)

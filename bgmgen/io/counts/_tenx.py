@@ -15,6 +15,7 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from ..._utils import inform, listing, not_found
+from ...errors import FileError, Remedy
 from ..tables import PACKED_ENDINGS, clean, open_table, split_name
 from ._genomes import genome_prefixes
 from ._matrix_market import read_matrix
@@ -80,19 +81,21 @@ def _find_matrix(path: Path, genome: str | None) -> Path:
     if not found:
         inner = sorted({file.parent.name for file in path.glob("*/*") if is_matrix(file)})
         if any("_bc_matri" in name for name in inner):
-            raise ValueError(f"{path} holds the folders {listing(inner)}. Give the path of the one to read.")
+            raise FileError(
+                f"{path} holds the folders {listing(inner)}.", "Give the path of the one to read."
+            )
         if not inner:
-            raise ValueError(
+            raise FileError(
                 f"{path} is a folder, but neither a Zarr store nor 10x output (matrix.mtx, barcodes.tsv, "
-                f"features.tsv). It holds {listing(sorted(p.name for p in path.iterdir())) or 'nothing'}. "
-                "Give the path of the data file."
+                f"features.tsv). It holds {listing(sorted(p.name for p in path.iterdir())) or 'nothing'}.",
+                "Give the path of the data file.",
             )
         return _find_matrix(
             path / (inner[0] if len(inner) == 1 else _choose_genome(inner, genome, path)), None
         )
     if len(set(map(_prefix, found))) > 1:
         names = listing(file.name for file in found)
-        raise ValueError(f"{path} holds several matrices: {names}. Give the path of the one to read.")
+        raise FileError(f"{path} holds several matrices: {names}.", "Give the path of the one to read.")
     return found[0]
 
 
@@ -116,8 +119,9 @@ def _select(
         if stated:
             raise not_found("genome", genome, stated)
         where = f", in {named!r}" if named else ""
-        raise ValueError(
-            f"{path} holds one matrix{where}, with no genome {genome!r} to choose. Leave out genome=."
+        raise FileError(
+            f"{path} holds one matrix{where}, with no genome {genome!r} to choose.",
+            Remedy("Leave out {genome=}."),
         )
     adata = _of_type(adata, feature_type, path)
     if len(stated) > 1 and (left := _genomes(adata)):
@@ -145,13 +149,16 @@ def _mark_genomes(adata: AnnData, path: Path, genome: str | None) -> None:
     elif found:
         inform(
             f"{path}: every gene's name starts with one of {listing(dict.fromkeys(found.genomes))}. "
-            "All were read. If these are genomes, choose one with genome=."
+            "All were read.",
+            Remedy("If these are genomes, choose one with {genome=}."),
         )
 
 
 def _choose_genome(genomes: list[str], genome: str | None, path: Path) -> str:
     if genome is None and len(genomes) > 1:
-        raise ValueError(f"{path} holds more than one genome: {listing(genomes)}. Choose one with genome=.")
+        raise FileError(
+            f"{path} holds more than one genome: {listing(genomes)}.", Remedy("Choose one with {genome=}.")
+        )
     if genome is not None and genome not in genomes:
         raise not_found("genome", genome, genomes)
     return genome or genomes[0]
@@ -162,12 +169,17 @@ def _of_type(adata: AnnData, feature_type: str | None, path: Path) -> AnnData:
     types = list(adata.var["feature_types"].unique()) if "feature_types" in adata.var else [_EXPRESSION]
     wanted = feature_type or (types[0] if len(types) == 1 else _EXPRESSION)
     if wanted not in types:
-        raise ValueError(f"{path} has no {wanted!r} features. Pass feature_type=, one of {listing(types)}.")
+        raise FileError(
+            f"{path} has no {wanted!r} features.", Remedy("Pass {feature_type=}, one of {}.", listing(types))
+        )
     if len(types) == 1:
         return adata
     keep = adata.var["feature_types"] == wanted
     others = listing(name for name in types if name != wanted)
-    inform(f"{path}: left out {(~keep).sum():,} features of type {others}. To read them, pass feature_type=.")
+    inform(
+        f"{path}: left out {(~keep).sum():,} features of type {others}.",
+        Remedy("To read them, pass {feature_type=}."),
+    )
     return adata[:, keep].copy()
 
 

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..._utils import listing, not_found
+from ...errors import FileError
 from ..tables import Table, clean, column, folded, is_missing, is_number, limits
 from ._genes import GENE_OF_DRUG, gene_fitting
 from ._mutations import is_change, parse_call, parse_mutation, split_list
@@ -87,7 +88,9 @@ def sort_columns(table: Table, header: list[str], drugs: Sequence[str] | None) -
     positions = _positions(names)
     keys = [f"P{positions[place]}" if place in positions else name for place, name in enumerate(names)]
     if repeated := [key for key, count in Counter(keys).items() if count > 1 and key]:
-        raise ValueError(f"{table.path} has more than one column {listing(repeated)}. Rename or delete one.")
+        raise FileError(
+            f"{table.path} has more than one column {listing(repeated)}.", "Rename or delete one."
+        )
     cells = {place: column(table.head, place) for place in range(len(names)) if place not in positions}
     lists = [place for place in cells if _holds_lists(names[place], cells[place])]
     others = [place for place in cells if place not in lists]

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ...errors import FileError
 from ..tables import Row, Table, clean, is_missing
 from ._columns import Columns
 from ._mutations import Call, Mutation, kind_of, parse_call, parse_mutation, split_list
@@ -60,10 +61,10 @@ class Genotypes:
                 self._dashes = True
                 continue
             if call is None:
-                raise ValueError(
-                    f"{self.table.place(row.line, self.columns.names[place])}: {cell!r} is not an amino "
-                    "acid. Write capital letters, - for the consensus, . if not sequenced, # or i for an "
-                    "insertion, ~ or d for a deletion."
+                raise FileError(
+                    f"{self.table.place(row.line, self.columns.names[place])}: {cell!r} is not an amino acid.",
+                    "Write capital letters, - for the consensus, . if not sequenced, # or i for an insertion, ~ or "
+                    "d for a deletion.",
                 )
             yield position, call
 
@@ -81,7 +82,7 @@ class Genotypes:
                         else "Write mutations like L10I, M46IL, T69ins or D67del."
                     )
                     place_name = self.table.place(row.line, self.columns.names[place])
-                    raise ValueError(f"{place_name}: {entry!r} is not a mutation. {remedy}")
+                    raise FileError(f"{place_name}: {entry!r} is not a mutation.", remedy)
                 yield mutation.position, mutation.call
 
     def matrix(self, consensus: str) -> tuple[sparse.csr_matrix, pd.DataFrame]:

@@ -12,6 +12,7 @@ from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from ..._utils import PathLike, inform, listing, not_found, warn
+from ...errors import ArgumentError, FileError, Message, Remedy
 from ..tables import (
     TOTAL,
     Numbers,
@@ -29,6 +30,8 @@ from ._genes import CONSENSUS, GENE_OF_DRUG, gene_fitting, gene_named, misfits
 from ._genotypes import Genotypes
 
 _GENE_OF_LENGTH = {99: "PR", 240: "RT", 560: "RT", 288: "IN"}
+
+_OTHER_DRUGS = Remedy("To change that, pass {drugs=}.")
 
 
 def read_hivdb(
@@ -95,7 +98,7 @@ def hiv_from_table(
         raise not_found("HIV gene", gene, CONSENSUS)
     header = find_header(table, expected=True)
     if header is None:
-        raise ValueError(
+        raise FileError(
             f"{table.path} has no genotypes: neither columns P1, P2, ... of amino acids, nor a column "
             f"'Mutations' of lists like 'L10I, M46IL'. Its first row has {listing(table.head[0].filled)}."
         )
@@ -105,7 +108,10 @@ def hiv_from_table(
     lines = []
     for row in table.records(columns.names, required=max(columns.positions, default=1) + 1):
         if _is_no_isolate(row, columns):
-            warn(f"{table.place(row.line)} has no genotype, and was skipped: {listing(row.filled, 3)}.")
+            warn(
+                f"{table.place(row.line)} has no genotype, and was skipped: {listing(row.filled, 3)}.",
+                code="no-genotype",
+            )
             continue
         genotypes.add(row)
         lines.append(row.line)
@@ -130,15 +136,21 @@ def hiv_from_table(
     if blank := genotypes.blank_lists:
         notes.append(f"{len(blank)} empty lists (the first on line {blank[0]}) were read as wild type.")
     if not sequence:
-        notes.append("The gene could not be told. For labels like L90M, pass gene= or consensus=.")
+        notes.append(
+            Message(
+                "The gene could not be told.", Remedy("For labels like L90M, pass {gene=} or {consensus=}.")
+            )
+        )
     summary = f"{table.path.name}: {len(obs)} isolates, {len(var)} {gene or 'HIV'} mutations."
-    inform("\n  ".join([summary, *notes]))
+    inform(summary)
+    for note in notes:
+        inform(" ", Message(note))
     about = {
         "drugs": np.array([columns.names[place] for place in columns.drugs], dtype=object),
         "gene": gene,
         "consensus": sequence,
         "n_positions": max(columns.positions.values(), default=len(sequence) or genotypes.last_position),
-        "notes": np.array(notes, dtype=object),
+        "notes": np.array(list(map(str, notes)), dtype=object),
     }
     return AnnData(matrix, obs=obs, var=var, uns={"hivdb": about})
 
@@ -166,28 +178,29 @@ def _other_consensus(genotypes: Genotypes, sequence: str, source: str) -> list[b
     If many do, the table is of another gene or of several, whose positions would be confused: refuse it.
     """
     path, stated = genotypes.table.path, genotypes.wild_types
-    remedy = "Keep one gene in each table, and pass the right gene= or consensus=."
+    remedy = Remedy("Keep one gene in each table, and pass the right {gene=} or {consensus=}.")
     letters = Counter(position for position, _ in stated)
     clashes = [] if sequence else [f"{letter}{at}" for at, letter in sorted(stated) if letters[at] > 1]
     if mixed := clashes or (len(genotypes.genes) > 1 and sorted(genotypes.genes)):
-        raise ValueError(f"{path} seems to list mutations of more than one gene ({listing(mixed)}). {remedy}")
+        raise FileError(f"{path} seems to list mutations of more than one gene ({listing(mixed)}).", remedy)
     if not sequence:
         return [False] * len(genotypes.stated)
     if not re.fullmatch("[A-Z]+", sequence):
-        raise ValueError("consensus must be a sequence of amino acids, one letter for each position.")
+        raise ArgumentError("consensus must be a sequence of amino acids, one letter for each position.")
     if genotypes.last_position > len(sequence):
-        raise ValueError(
+        raise FileError(
             f"{path} has mutations up to position {genotypes.last_position}, but {source} has "
-            f"{len(sequence)} positions. {remedy}"
+            f"{len(sequence)} positions.",
+            remedy,
         )
     wrong = misfits(stated, sequence)
     known = set(wrong)
     counts = [sum(f"{m.wild_type}{m.position}" in known for m in row) for row in genotypes.stated]
     if wrong and not genotypes.columns.positions:
-        message = f"{path}: the wild-type letters {listing(wrong)} differ from {source}. {remedy}"
+        message = f"{path}: the wild-type letters {listing(wrong)} differ from {source}."
         if sum(counts) > sum(map(len, genotypes.stated)) / 4:
-            raise ValueError(message)
-        warn(message)
+            raise FileError(message, remedy)
+        warn(message, remedy, code="other-consensus")
     return [count > 0 for count in counts]
 
 
@@ -216,9 +229,9 @@ def _isolates(
             data[name or f"column {place + 1}"] = texts
     if columns.numbers:
         others = listing(columns.names[place] for place in columns.numbers)
-        notes.append(f"Not taken for drugs: {others}. To change that, pass drugs=.")
+        notes.append(Message(f"Not taken for drugs: {others}.", _OTHER_DRUGS))
     if unknown := [columns.names[place] for place in columns.drugs if not drug_named(columns.names[place])]:
-        notes.append(f"Taken for fold resistance: {listing(unknown)}. To change that, pass drugs=.")
+        notes.append(Message(f"Taken for fold resistance: {listing(unknown)}.", _OTHER_DRUGS))
     given = [""] * len(lines) if columns.identifier is None else cells[columns.identifier]
     index = pd.Index([name or f"isolate_{row}" for row, name in enumerate(given, 1)])
     if index.has_duplicates:

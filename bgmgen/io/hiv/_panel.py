@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from ...errors import FileError, Remedy
 from ..tables import Row, Table, clean
 from ._genes import CONSENSUS, gene_fitting, gene_named, misfits
 from ._mutations import parse_mutation
@@ -47,9 +48,9 @@ def position_entries(
 ) -> Iterator[Entry]:
     place, found = parse_mutation(clean(position).removesuffix(".0")), residues_in(clean(residues))
     if place is None or place.call.residues or found is None:
-        raise ValueError(
-            f"{table.place(row.line)}: {position!r} and {residues!r} are not a position and its amino acids. "
-            "Write them like 46 and 'I L', with i for an insertion and d for a deletion."
+        raise FileError(
+            f"{table.place(row.line)}: {position!r} and {residues!r} are not a position and its amino acids.",
+            "Write them like 46 and 'I L', with i for an insertion and d for a deletion.",
         )
     for residue in found or [""]:
         yield panel, place.position, residue, gene_named(gene) or gene or gene_in(panel)
@@ -75,9 +76,11 @@ def mutation_entries(panel: str, members: Sequence[str], path: Path) -> Iterator
     mutations = []
     for member in members:
         if (mutation := parse_mutation(member)) is None:
-            raise ValueError(
-                f"{path}: {member!r} is not an HIV mutation. Write it like L90M or T69ins, or, if this is "
-                "a list of other names, pass hiv=False."
+            raise FileError(
+                f"{path}: {member!r} is not an HIV mutation.",
+                Remedy(
+                    "Write it like L90M or T69ins, or, if this is a list of other names, pass {hiv=False}."
+                ),
             )
         mutations.append(mutation)
     shared = gene_fitting({(m.position, m.wild_type) for m in mutations if m.wild_type}) or gene_in(panel)

@@ -63,5 +63,6 @@ def warn_of_dates(names: Iterable[object], path: Path) -> None:
         warn(
             f"{path} has genes that a spreadsheet seems to have turned into dates: {listing(dates, 30)}. "
             "They are kept as written, and will match no other list. '1-Mar' was MARCH1 or MARC1 and "
-            "'2-Sep' was SEPT2: restore them from the original file."
+            "'2-Sep' was SEPT2: restore them from the original file.",
+            code="genes-as-dates",
         )

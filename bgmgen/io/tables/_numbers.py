@@ -10,6 +10,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..._utils import inform
+from ...errors import ArgumentError, FileError, Remedy
 from ._table import Table, clean
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "null", "<na>", "nd", "n.d.", "-", ".", "?"})
@@ -58,7 +59,7 @@ class Numbers:
 
     def __init__(self, table: Table, sample: Iterable[str], decimal: str | None = None) -> None:
         if decimal not in {None, ".", ","}:
-            raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+            raise ArgumentError(f"decimal must be '.' or ',', not {decimal!r}.")
         self._table, self._decimal = table, decimal
         self._seen: set[str] = set()
         self._learn(sample)
@@ -93,10 +94,10 @@ class Numbers:
             return readings[self._mark]
         place = self._table.place(line, column)
         if not readings:
-            raise ValueError(f"{place}: {text[:60]!r} is not a number. Correct it, or write NA if missing.")
-        raise ValueError(
-            f"{place}: {text!r} can mean {readings['.']:g} or {readings[',']:g}. "
-            "Name the decimal mark with decimal='.' or decimal=','."
+            raise FileError(f"{place}: {text[:60]!r} is not a number.", "Correct it, or write NA if missing.")
+        raise FileError(
+            f"{place}: {text!r} can mean {readings['.']:g} or {readings[',']:g}.",
+            Remedy("Name the decimal mark with {decimal='.'} or {decimal=','}."),
         )
 
     def read_row(self, cells: Sequence[str], line: int, columns: Sequence[str]) -> np.ndarray:

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..._utils import PathLike, inform, listing
+from ...errors import ArgumentError, FileError, Remedy
 from . import limits
 from ._text import existing, read_lines
 from ._workbook import is_workbook, read_sheet
@@ -109,7 +110,7 @@ class Table:
         self.skip_titles(index)
         header = self.head.pop(0)
         if not self.head:
-            raise ValueError(f"{self.path} has a header and no rows under it.")
+            raise FileError(f"{self.path} has a header and no rows under it.")
         names = [clean(cell) for cell in header.cells[: header.width]]
         longer = sum(row.width == len(names) + 1 for row in self.head)
         ends_empty = all(len(row.cells) == len(names) + 1 for row in self.head)
@@ -131,7 +132,7 @@ class Table:
                 notes.append(row)
                 continue
             if len(cells) < required or row.width > width:
-                raise ValueError(
+                raise FileError(
                     f"{self.place(row.line)} has {row.width} fields, but the header has {width}. "
                     "The file may be cut short, or a name may hold the separator and need quotes."
                 )
@@ -160,7 +161,7 @@ def open_table(
     file = existing(path)
     workbook = is_workbook(file)
     if sheet is not None and not workbook:
-        raise ValueError(f"sheet= is for workbooks, and {file} is not one.")
+        raise ArgumentError(Remedy("{sheet=} is for workbooks, and {} is not one.", file))
     source: Iterator = read_sheet(file, sheet) if workbook else read_lines(file, encoding)
     with closing(source):  # type: ignore[type-var]
         delimiter, numbered = (None, source) if workbook else _split(source, separators, file)
@@ -173,7 +174,7 @@ def open_table(
             if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) >= 8):
                 break
         if not head:
-            raise ValueError(f"{file} is empty.")
+            raise FileError(f"{file} is empty.")
         margin = min(next(i for i, cell in enumerate(row.cells) if cell.strip()) for row in head)
         if margin:
             head, rows = list(_without_margin(head, margin, file)), _without_margin(rows, margin, file)
@@ -183,7 +184,7 @@ def open_table(
 def _without_margin(rows: Iterable[Row], margin: int, path: Path) -> Iterator[Row]:
     for line, cells in rows:
         if "".join(cells[:margin]).strip():
-            raise ValueError(f"{path}, line {line} has text to the left of the table. Move or delete it.")
+            raise FileError(f"{path}, line {line} has text to the left of the table.", "Move or delete it.")
         yield Row(line, cells[margin:])
 
 
@@ -227,8 +228,8 @@ def _parse(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[tuple[i
             yield start, cells
             start = reader.line_num + 1
     except csv.Error as error:
-        raise ValueError(
-            f"{path}, line {start} has a cell that does not end ({error}). Look for a stray quote there."
+        raise FileError(
+            f"{path}, line {start} has a cell that does not end ({error}).", "Look for a stray quote there."
         ) from None
 
 

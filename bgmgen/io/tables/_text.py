@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..._utils import PathLike, inform, listing, not_found, progress
+from ...errors import ArgumentError, FileError, Remedy
 from . import limits
 
 PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zip", ".bgz", ".gzip", ".lzma", ".zst")
@@ -76,7 +77,9 @@ def open_bytes(path: Path) -> Iterator[tuple[IO[bytes], IO[bytes]]]:
         except (EOFError, zlib.error, gzip.BadGzipFile, lzma.LZMAError, zipfile.BadZipFile) as error:
             raise damaged(path, error) from error
         except OSError as error:
-            if str(error) == "Invalid data stream":  # bz2 has no error type of its own.
+            if (
+                type(error) is OSError and error.errno is None and isinstance(content, bz2.BZ2File)
+            ):  # It has no type of its own.
                 raise damaged(path, error) from error
             raise
 
@@ -92,12 +95,12 @@ def _unpacked(content: Any, path: Path, stack: ExitStack) -> Any:
         try:
             return stack.enter_context(archive.open(_only_member(archive, path)))
         except NotImplementedError as error:
-            raise ValueError(
-                f"{path} is a zip archive that cannot be read ({error}). Unpack it first."
+            raise FileError(
+                f"{path} is a zip archive that cannot be read ({error}).", "Unpack it first."
             ) from None
     for signature, name in _UNREAD.items():
         if start.startswith(signature):
-            raise ValueError(f"{path} is packed with {name}, which bgmgen does not read. Unpack it first.")
+            raise FileError(f"{path} is packed with {name}, which bgmgen does not read.", "Unpack it first.")
     return content
 
 
@@ -109,9 +112,9 @@ def damaged(path: Path, error: BaseException) -> OSError:
 def _only_member(archive: zipfile.ZipFile, path: Path) -> str:
     names = [name for name in archive.namelist() if not name.endswith("/") and "__MACOSX" not in name]
     if len(names) != 1:
-        raise ValueError(f"{path} is an archive of {len(names)} files ({listing(names)}). Unpack it first.")
+        raise FileError(f"{path} is an archive of {len(names)} files ({listing(names)}).", "Unpack it first.")
     if archive.getinfo(names[0]).flag_bits & 1:
-        raise ValueError(f"{path} is protected by a password. Unpack it first.")
+        raise FileError(f"{path} is protected by a password.", "Unpack it first.")
     return names[0]
 
 
@@ -133,7 +136,7 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
         try:
             text = io.TextIOWrapper(content, codec, errors="strict" if encoding else "surrogateescape")
         except LookupError:
-            raise ValueError(f"There is no encoding {encoding!r}. Try 'utf-8' or 'cp1252'.") from None
+            raise ArgumentError(f"There is no encoding {encoding!r}.", "Try 'utf-8' or 'cp1252'.") from None
         number = unpacked = reported = 0
         told = False
         try:
@@ -149,15 +152,17 @@ def read_lines(path: Path, encoding: str | None = None) -> Iterator[str]:
                     check_expansion(path, unpacked, disk.tell())
                     bar.update(disk.tell() - bar.n)
                 if number <= 5 and _CONTROL.search(line):
-                    raise ValueError(
-                        f"{path} is not text, nor another format that bgmgen reads. Save it as CSV or .h5ad."
+                    raise FileError(
+                        f"{path} is not text, nor another format that bgmgen reads.",
+                        "Save it as CSV or .h5ad.",
                     )
                 if not line.isascii() and _UNDECODED.search(line):
                     line, told = _as_western(line, f"{path}, line {number}", tell=not told), True
                 yield line.lstrip("\ufeff").rstrip("\x1a")
         except UnicodeError as error:
-            raise ValueError(
-                f"{path} is not valid {codec} text ({error}). Pass the right encoding=, or save it as UTF-8."
+            raise FileError(
+                f"{path} is not valid {codec} text ({error}).",
+                Remedy("Pass the right {encoding=}, or save it as UTF-8."),
             ) from None
 
 
@@ -180,13 +185,14 @@ def _as_western(line: str, place: str, *, tell: bool) -> str:
 
         guess = from_bytes(raw).best()
         hint = f" (perhaps {guess.encoding!r})" if guess else ""
-        raise ValueError(
-            f"{place} is neither UTF-8 nor Windows-1252. Pass its encoding={hint}, or save it as UTF-8."
+        raise FileError(
+            f"{place} is neither UTF-8 nor Windows-1252.",
+            Remedy("Pass its {encoding=}{}, or save it as UTF-8.", hint),
         )
     if tell:
         words = [word for word in re.split(r'[ \t\n,;"]+', text) if not word.isascii()]
         inform(
-            f"{place} is not UTF-8. It was read as Windows-1252, which gives {listing(words, 3)}; "
-            "if that is wrong, pass encoding=."
+            f"{place} is not UTF-8. It was read as Windows-1252, which gives {listing(words, 3)};",
+            Remedy("if that is wrong, pass {encoding=}."),
         )
     return text

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..._utils import inform, listing, not_found, require_memory
+from ...errors import FileError, Remedy
 from . import limits
 from ._text import check_expansion, damaged
 
@@ -45,7 +46,7 @@ def read_sheet(path: Path, sheet: str | int | None) -> Iterator[tuple[int, list[
         else:
             sheets = [book.get_sheet_by_name(_sheet_name(sheet, book.sheet_names))]
     except calamine.PasswordError:
-        raise ValueError(f"{path} is protected by a password. Save a copy without one.") from None
+        raise FileError(f"{path} is protected by a password.", "Save a copy without one.") from None
     except (calamine.CalamineError, zipfile.BadZipFile) as error:
         raise damaged(path, error) from error
     tables = [found for found in sheets if found.height > 1 and found.width > 1]
@@ -53,7 +54,7 @@ def read_sheet(path: Path, sheet: str | int | None) -> Iterator[tuple[int, list[
     covers = [found for found in sheets if found.width == 1 and found.height <= 3] if tables else []
     if len(sheets) - len(covers) > 1:
         names = listing(found.name for found in sheets)
-        raise ValueError(f"{path} has several sheets: {names}. Choose one with sheet=.")
+        raise FileError(f"{path} has several sheets: {names}.", Remedy("Choose one with {sheet=}."))
     if covers:
         inform(f"{path}: read the sheet {tables[0].name!r}, not {listing(c.name for c in covers)}.")
     for chosen in tables or [found for found in sheets if found.height]:

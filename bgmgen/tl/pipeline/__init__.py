@@ -1,8 +1,7 @@
 """From a call to contrasts, fits and a stored result, the same way for every method. Private."""
 
-from ._analysis import WITHOUT_SAMPLES
-from ._contrasts import Contrast, Data, Plan, Request, plan
-from ._fit import Unfittable, build
-from ._methods import run, stored_method
-from ._provenance import changed
+from ._analysis import analyse
+from ._audit import run_audit
+from ._contrasts import Contrast, Request
+from ._fit import Fit
 from ._target import read_target

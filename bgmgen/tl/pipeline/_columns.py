@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import listing, not_found
+from ...errors import ArgumentError, DataError
 
 
 def as_list(name: str, value: Any) -> list[Any]:
@@ -17,7 +18,7 @@ def as_list(name: str, value: Any) -> list[Any]:
         return []
     values = list(value) if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]
     if not values and name != "covariates":
-        raise ValueError(f"{name} is empty. Give at least one.")
+        raise ArgumentError(f"{name} is empty.", "Give at least one.")
     return list(dict.fromkeys(values))
 
 
@@ -26,7 +27,7 @@ def column(frame: pd.DataFrame, name: Any, place: str = "obs") -> pd.Series:
         raise not_found(f"{place} column", name, frame.columns)
     values = frame[name]
     if isinstance(values, pd.DataFrame):
-        raise ValueError(f"{place} has {values.shape[1]} columns named {name!r}. Rename all but one.")
+        raise DataError(f"{place} has {values.shape[1]} columns named {name!r}.", "Rename all but one.")
     return values.infer_objects()
 
 
@@ -39,9 +40,10 @@ def numbers(values: pd.Series, rows: np.ndarray, role: str) -> np.ndarray:
     out = values.to_numpy(dtype=float, na_value=np.nan)
     infinite = np.flatnonzero(np.isinf(out) & rows)
     if len(infinite):
-        raise ValueError(
+        raise DataError(
             f"The {role} {values.name!r} is infinite in {len(infinite)} rows, first in "
-            f"{str(values.index[infinite[0]])!r}. A logarithm of 0 does that; set such values to NaN."
+            f"{str(values.index[infinite[0]])!r}.",
+            "A logarithm of 0 does that; set such values to NaN.",
         )
     return out
 
@@ -88,12 +90,12 @@ def mask(frame: pd.DataFrame, value: Any, place: str) -> np.ndarray:
     if array.dtype == object and all(isinstance(item, bool | np.bool_) for item in array.ravel()):
         array = array.astype(bool)
     if array.dtype != bool or array.shape != (len(frame),):
-        raise ValueError(
+        raise ArgumentError(
             f"mask_{place} must be True or False for each of the {len(frame):,} entries of {place}, or name such "
             f"a column; got {array.size:,} values of type {array.dtype}."
         )
     if not array.any():
-        raise ValueError(f"mask_{place} is False everywhere, so nothing is left to fit.")
+        raise ArgumentError(f"mask_{place} is False everywhere, so nothing is left to fit.")
     return array.copy()
 
 
@@ -103,5 +105,7 @@ def _aligned(values: pd.Series, index: pd.Index, place: str) -> pd.Series:
     missing = index.difference(values.index)
     if len(missing) or not values.index.is_unique:
         cause = f"it lacks {listing(missing, 3)}" if len(missing) else "its names repeat"
-        raise ValueError(f"mask_{place} cannot be matched to {place} by name: {cause}. Pass a plain array.")
+        raise ArgumentError(
+            f"mask_{place} cannot be matched to {place} by name: {cause}.", "Pass a plain array."
+        )
     return values.reindex(index)

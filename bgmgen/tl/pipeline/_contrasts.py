@@ -11,7 +11,9 @@ import pandas as pd
 from scipy import sparse
 
 from ... import _data, _results
-from ..._utils import FAMILIES, MIN_CLASS, MIN_ROWS, check_choice, check_count, once_each
+from ..._utils import MIN_CLASS, MIN_ROWS, check_count, once_each
+from ...engine.families import Family
+from ...errors import DataError, Message, Remedy
 from . import _columns, _doubts
 from ._dependence import Nesting, Units
 from ._responses import Comparison, comparisons
@@ -57,7 +59,7 @@ class Contrast:
 
     name: str
     response: str
-    logistic: bool
+    family: Family
     group: str
     reference: str
     split: str
@@ -103,8 +105,7 @@ def plan(adata: AnnData, request: Request) -> Plan:
     """Validate a request and load its data. Nothing is written."""
     obs = adata.obs if isinstance(adata.obs, pd.DataFrame) else adata.obs.to_memory()
     if adata.n_obs == 0 or adata.n_vars == 0:
-        raise ValueError(f"This AnnData is empty: it has {adata.n_obs} rows and {adata.n_vars} features.")
-    check_choice("family", request.family, FAMILIES)
+        raise DataError(f"This AnnData is empty: it has {adata.n_obs} rows and {adata.n_vars} features.")
     min_obs = check_count("min_obs", request.min_obs, 0)
     responses = _columns.as_list("response", [None] if request.response is None else request.response)
     groups, covariates = (_columns.as_list(name, getattr(request, name)) for name in ("groups", "covariates"))
@@ -153,7 +154,7 @@ def plan(adata: AnnData, request: Request) -> Plan:
     raw_counts = _doubts.forgot_recipe(adata, matrix, request.layer)
     notes += [_doubts.RAW_COUNTS] * raw_counts
     notes += [_doubts.clustering_warning(name) for name in responses if _doubts.is_clustering(adata, name)]
-    preparation = _results.record(
+    preparation = _results.preparation(
         adata, layer=request.layer, responses=responses, marked=marked is not None, raw_counts=raw_counts
     )
     params = {
@@ -175,9 +176,9 @@ def refuse_if_none(outcomes: list[tuple[str, str]]) -> None:
     """Raise if every contrast (a name, and why it was skipped) was skipped."""
     if all(reason for _, reason in outcomes):
         if len(outcomes) == 1:
-            raise ValueError(f"Cannot fit {outcomes[0][0]!r}. {outcomes[0][1]}")
-        lines = "".join(f"\n  {name}: {reason}" for name, reason in outcomes[:8])
-        raise ValueError(f"None of the {len(outcomes)} contrasts can be fitted.{lines}")
+            raise DataError(f"Cannot fit {outcomes[0][0]!r}.", Message(outcomes[0][1]))
+        lines = [Message(f"\n  {name}:", Message(reason)) for name, reason in outcomes[:8]]
+        raise DataError(f"None of the {len(outcomes)} contrasts can be fitted.", *lines)
 
 
 def _parts(
@@ -187,16 +188,24 @@ def _parts(
     if split_by is not None:
         codes, levels = _columns.labels(_columns.column(obs, split_by), wanted)
         if not levels or len(levels) > wanted.sum() / 3:
-            raise ValueError(
-                f"split_by={split_by!r} has {len(levels):,} levels in {wanted.sum():,} rows. "
-                "It should name a column of groups, such as cell types."
+            raise DataError(
+                Remedy(
+                    "{split_by} has {} rows.",
+                    f"{len(levels):,} levels in {wanted.sum():,}",
+                    split_by=split_by,
+                ),
+                "It should name a column of groups, such as cell types.",
             )
         if missing := int((wanted & (codes < 0)).sum()):
-            notes.append(f"{missing:,} rows have no {split_by!r} and are in no contrast.")
+            notes.append(
+                Message(
+                    f"{missing:,} rows have no {split_by!r} and are in no contrast.", code="unlabelled-rows"
+                )
+            )
     if len(levels) * n_comparisons > _MAX_CONTRASTS:
-        raise ValueError(
-            f"This call makes {len(levels) * n_comparisons:,} contrasts, and the limit is {_MAX_CONTRASTS:,}. "
-            "Run them in parts, with groups or mask_obs and a key_added for each."
+        raise DataError(
+            f"This call makes {len(levels) * n_comparisons:,} contrasts, and the limit is {_MAX_CONTRASTS:,}.",
+            Remedy("Run them in parts, with groups or {mask_obs} and a {key_added} for each."),
         )
     return [(level, codes == code) for code, level in enumerate(levels)]
 
@@ -213,25 +222,24 @@ def _contrast(
     name = (
         comparison.name if request.split_by is None else f"{comparison.name} | {request.split_by} = {level}"
     )
-    y, logistic = comparison.y(rows), comparison.case is not None
+    y, labels = comparison.y(rows), comparison.family.labels
     skipped = comparison.fault or _too_little(comparison, y)
     if not skipped and samples is not None:
-        sides = {comparison.group: y == 1, comparison.reference: y == 0} if logistic else {"": y == y}
+        sides = {comparison.group: y == 1, comparison.reference: y == 0} if labels else {"": y == y}
         counts = {side: len(np.unique(samples[rows][members])) for side, members in sides.items()}
         found = " and ".join(f"{count} in {side!r}" if side else str(count) for side, count in counts.items())
         found = f"The samples in {request.sample_key!r} number {found}."
         if min(counts.values()) < 2:
             skipped = f"{found} With one, an effect cannot be told from a difference between samples."
         elif min(counts.values()) < _FEW_SAMPLES:
-            doubts.append((name, f"{found} {_TOO_FEW}"))
-    if not skipped and logistic and (smaller := int(min(y.sum(), len(y) - y.sum()))) < _FEW_ROWS:
-        doubts.append(
-            (name, f"One class has only {smaller} rows, so whatever is selected rests on those few.")
-        )
+            doubts.append((name, Message(f"{found} {_TOO_FEW}", code="few-samples")))
+    if not skipped and labels and (smaller := int(min(y.sum(), len(y) - y.sum()))) < _FEW_ROWS:
+        text = f"One class has only {smaller} rows, so whatever is selected rests on those few."
+        doubts.append((name, Message(text, code="small-class")))
     return Contrast(
         name,
         comparison.response,
-        logistic,
+        comparison.family,
         comparison.group,
         comparison.reference,
         level,
@@ -261,9 +269,10 @@ def _too_little(comparison: Comparison, y: np.ndarray) -> str:
 
 def _require_present(name: str, missing: np.ndarray, obs: pd.DataFrame, role: str) -> None:
     if missing.any():
-        raise ValueError(
+        raise DataError(
             f"The {role} {name!r} is missing in {missing.sum():,} rows, first in "
-            f"{str(obs.index[missing.argmax()])!r}. Fill it in, or leave those rows out with mask_obs."
+            f"{str(obs.index[missing.argmax()])!r}.",
+            Remedy("Fill it in, or leave those rows out with {mask_obs}."),
         )
 
 
@@ -281,9 +290,10 @@ def _covariate(obs: pd.DataFrame, name: str, used: np.ndarray) -> tuple[np.ndarr
         return numbers[used], False
     codes = _codes(obs, name, used, "covariate")[used]
     if codes.max() + 1 > min(_MAX_LEVELS, len(codes) / 2):
-        raise ValueError(
+        raise DataError(
             f"The covariate {name!r} has {codes.max() + 1:,} labels in {len(codes):,} rows; the limit is half the "
-            f"rows, and {_MAX_LEVELS:,}. If these are measurements, convert them to numbers."
+            f"rows, and {_MAX_LEVELS:,}.",
+            "If these are measurements, convert them to numbers.",
         )
     return codes, True
 
@@ -301,7 +311,8 @@ def _require_finite(matrix: Any, features: pd.Index, rows: pd.Index) -> None:
     else:
         at_row, at_column = np.nonzero(bad)
     first = at_column.argmin()
-    raise ValueError(
+    raise DataError(
         f"The feature {str(features[at_column[first]])!r} is NaN or infinite in row {str(rows[at_row[first]])!r} "
-        f"({len(at_row):,} such values in all). Fill them in, or leave them out with mask_var or mask_obs."
+        f"({len(at_row):,} such values in all).",
+        Remedy("Fill them in, or leave them out with {mask_var} or {mask_obs}."),
     )

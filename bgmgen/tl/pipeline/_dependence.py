@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from ..._utils import listing
+from ...errors import Message, Remedy
 from ._responses import Comparison
 
 _DONOR = re.compile(
@@ -43,7 +44,7 @@ class Nesting:
     n_levels: int
     exact: bool
 
-    def warning(self, honoured: bool) -> str:
+    def warning(self, honoured: bool) -> Message:
         """``honoured``: whether the method takes a ``sample_key``."""
         column, first = self.columns[0], ""
         place = f"{column!r}"
@@ -51,12 +52,14 @@ class Nesting:
             column, place = "sample", "the text around the barcodes in obs_names"
             first = f"set obs['sample'] to obs_names.str.replace('{_BARCODE}', '', regex=True) and "
         others = f" (and of {listing(self.columns[1:], 3)})" if len(self.columns) > 1 else ""
-        return (
+        switch = "" if honoured else "use {method='bgm'|bg.tl.bgm} and "
+        return Message(
             f"{self.response!r} is {'' if self.exact else 'nearly '}constant within the {self.n_levels:,} levels of "
             f"{place}{others}. If these are donors or samples, the rows are not independent: chance differences "
-            "between them will be selected, and the false discovery rate (FDR) does not hold. "
-            f"To allow for them, {first}{'' if honoured else 'use bg.tl.bgm and '}pass sample_key={column!r}. "
-            "If the rows are independent, pass sample_key=False."
+            "between them will be selected, and the false discovery rate (FDR) does not hold.",
+            Remedy("To allow for them, {}" + switch + "pass {sample_key}.", first, sample_key=column),
+            Remedy("If the rows are independent, pass {sample_key=False}."),
+            code="undeclared-samples",
         )
 
 
@@ -99,10 +102,12 @@ class Units:
             sizes = np.bincount(codes)[1:]
             several = np.count_nonzero(sizes) > 1 and _several(sizes, len(rows))
             if several and not _is_constant_within(codes, comparison.values[rows]):
-                return (
-                    f"{column.name!r} may name donors or batches. If they differ in the response, pass "
-                    f"covariates={column.name!r}; to ask what holds across donors, pass sample_key={column.name!r}."
+                advice = (
+                    "If they differ in the response, pass {covariates}; "
+                    "to ask what holds across donors, pass {sample_key}."
                 )
+                remedy = Remedy(advice, covariates=column.name, sample_key=column.name)
+                return Message(f"{column.name!r} may name donors or batches.", remedy)
         return ""
 
     @cached_property

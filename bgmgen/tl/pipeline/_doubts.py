@@ -7,13 +7,15 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from ... import _data
+from ...errors import Message, Remedy
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
-RAW_COUNTS = (
-    "The matrix looks like raw counts, so sequencing depth will act as a hidden covariate. "
-    "Run bg.pp.recipe_scrna first, unless you mean to fit counts."
+RAW_COUNTS = Message(
+    "The matrix looks like raw counts, so sequencing depth will act as a hidden covariate.",
+    Remedy("Run {recipe='scrna'|bg.pp.recipe_scrna} first, unless you mean to fit counts."),
+    code="raw-counts",
 )
 _CLUSTERING = re.compile("leiden|louvain|kmeans|seurat_clusters|snn_res", re.IGNORECASE)
 _CONTROL = re.compile(
@@ -37,9 +39,10 @@ def is_clustering(adata: AnnData, name: str) -> bool:
 
 
 def clustering_warning(name: str) -> str:
-    return (
+    return Message(
         f"{name!r} looks like a clustering of this same matrix. Clusters differ in the features that "
-        "made them even when the data are pure noise, so the false discovery rate (FDR) does not hold."
+        "made them even when the data are pure noise, so the false discovery rate (FDR) does not hold.",
+        code="clustering",
     )
 
 
@@ -47,7 +50,7 @@ def control_hint(group: str, reference: str) -> str:
     """A line for a case group that is named like a control, or ""."""
     if reference == "rest" or not _CONTROL.search(group) or _CONTROL.search(reference):
         return ""
-    return (
-        f"The case group {group!r} is named like a control, so a positive effect points to it. "
-        f"For the opposite signs, pass reference={group!r}."
+    return Message(
+        f"The case group {group!r} is named like a control, so a positive effect points to it.",
+        Remedy("For the opposite signs, pass {reference}.", reference=group),
     )

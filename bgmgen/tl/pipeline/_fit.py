@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
-from ..._data import require_memory
-from ..._utils import Method, listing
+from ..._results import CORRELATED_LEVEL
+from ..._utils import Runner, listing, require_memory
 from ...engine.correlation import correlated, near_copies
-from ...engine.design import Columns, adjusted, prepare
-from ...engine.solver import Problem, Selection, determines
+from ...engine.design import Columns, prepare
+from ...engine.solver import Problem, Selection, adjusted, determines
+from ...errors import DataError, Remedy, message_of
+from ..registry import Engine
 from ._contrasts import Contrast, Data
 from ._provenance import checksums
 
-if TYPE_CHECKING:
-    from ..._utils import Runner
 
-
-class Unfittable(Exception):
+class Unfittable(DataError):
     """A contrast cannot be fitted, for the reason given."""
 
 
@@ -36,6 +34,10 @@ class Fit:
     n_samples: int
     checksums: dict[str, float]
 
+    def count(self, fdr: float) -> int:
+        """How many of the matrix's columns a level selects."""
+        return int((self.columns.spread(self.selection.qvalue) <= fdr).sum())
+
 
 def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
     """The engine's problem for a contrast, before the covariates are taken out of it."""
@@ -47,18 +49,18 @@ def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
     require_memory(
         1.5 * share * size + 400 * (len(rows) + matrix.shape[1]),
         f"Fitting {len(rows):,} rows by {matrix.shape[1]:,} features",
-        "Test fewer features (pp.recipe_scrna, mask_var) or rows (mask_obs), or use more memory.",
     )
     blocks = {
         name: _expand(values[rows], categorical) for name, (values, categorical) in data.covariates.items()
     }
     covariates = np.hstack(list(blocks.values())) if blocks else None
-    if covariates is not None and determines(covariates, contrast.y, contrast.logistic):
-        alone = [name for name, block in blocks.items() if determines(block, contrast.y, contrast.logistic)]
+    if covariates is not None and determines(covariates, contrast.y, contrast.family):
+        alone = [name for name, block in blocks.items() if determines(block, contrast.y, contrast.family)]
         culprit = f"covariate {alone[0]!r}" if alone else f"combination of the covariates {listing(blocks)}"
         raise Unfittable(
             f"The {culprit} determines the response {contrast.response!r}, so nothing is left for the features "
-            "to explain. Leave it out; if it names donors or samples, pass it as sample_key."
+            "to explain.",
+            Remedy("Leave it out; if it names donors or samples, pass it as {sample_key}."),
         )
     prepared = prepare(matrix if share == 1 else matrix[rows], covariates, data.min_obs)
     if prepared.design.width == prepared.design.n_fixed:
@@ -67,22 +69,28 @@ def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
             f"constant, non-zero in fewer than {data.min_obs} rows, or determined by the covariates."
         )
     samples = None if data.samples is None else _in_order_of_appearance(data.samples[rows])
-    return Problem.of(prepared.design, contrast.y, contrast.logistic, seed, samples), prepared.columns
+    return Problem.of(prepared.design, contrast.y, contrast.family, seed, samples), prepared.columns
 
 
-def fit_contrast(shared: tuple[Data, Method, int, float], contrast: Contrast, runner: Runner) -> Fit | str:
+def fit_contrast(
+    shared: tuple[Data, Engine, int, float, bool], contrast: Contrast, runner: Runner
+) -> Fit | str:
     """The fit, or the reason why there is none."""
-    data, method, seed, fdr = shared
+    data, engine, seed, fdr, name_copies = shared
     try:
         problem, columns = build(data, contrast, seed)
     except Unfittable as reason:
         runner.advance(1.0)
-        return str(reason)
+        return message_of(reason)
     free, scale = adjusted(problem)
-    selection = method(free, runner)
-    copies = [] if (selection.qvalue <= fdr).any() else near_copies(free, selection, runner)
+    selection = engine(free, runner)
+    copies = (
+        near_copies(free, selection, runner) if name_copies and not (selection.qvalue <= fdr).any() else []
+    )
     selection = replace(selection, coef=selection.coef * scale)
-    related = correlated(problem.design, np.flatnonzero(selection.qvalue <= max(fdr, 0.5)), runner)
+    related = correlated(
+        problem.design, np.flatnonzero(selection.qvalue <= max(fdr, CORRELATED_LEVEL)), runner
+    )
     n_samples = 0 if problem.samples is None else int(problem.samples.max()) + 1
     return Fit(selection, columns, related, copies, n_samples, checksums(problem))
 

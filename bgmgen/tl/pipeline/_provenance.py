@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from ...engine.solver import Problem
+from ...engine.solver import Problem
 
 CHECKSUMS = {
     "checksum": "features or values",

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._utils import listing
+from ..._utils import check_choice, listing
+from ...engine.families import FAMILIES, Family, Linear, Logistic
+from ...errors import ArgumentError, DataError, Message, Remedy
 from . import _columns
 
 
@@ -18,6 +20,7 @@ class Comparison:
 
     response: str
     values: np.ndarray
+    family: Family
     case: int | None = None
     control: int | None = None
     group: str = ""
@@ -43,37 +46,40 @@ def comparisons(
     """The comparisons that a column stands for, within ``rows``."""
     name, named_groups = str(values.name), bool(groups) or reference is not None
     if values.dtype.kind in "mMc":
-        raise ValueError(f"The response {name!r} has type {values.dtype}. Convert it to numbers or labels.")
-    if family == "linear":
+        raise DataError(f"The response {name!r} has type {values.dtype}.", "Convert it to numbers or labels.")
+    chosen = FAMILIES.get(check_choice("family", family, ("auto", *FAMILIES)))
+    if chosen and not chosen.labels:
         if named_groups:
-            raise ValueError("groups and reference compare labels, so they do not go with family='linear'.")
-        return [Comparison(name, _columns.numbers(_as_numbers(values), rows, "response"))]
+            cause = "{groups} and {reference} compare labels, so they do not go with {family}."
+            raise ArgumentError(Remedy(cause, family=family))
+        return [Comparison(name, _columns.numbers(_as_numbers(values, family), rows, "response"), chosen)]
     if _columns.is_numeric(values):
         numbers = _columns.numbers(values, rows, "response")
         seen = numbers[rows & ~np.isnan(numbers)]
         distinct = np.unique(seen)
         if family == "auto" and not named_groups and len(distinct) != 2:
             counts_rows = len(distinct) == len(seen) > 2 and (np.diff(distinct) == 1).all()
-            fault = (
-                f"{name!r} numbers its {len(seen):,} rows one by one, like an identifier. "
-                "If these are ranks, pass family='linear'."
+            fault = Message(
+                f"{name!r} numbers its {len(seen):,} rows one by one, like an identifier.",
+                Remedy("If these are ranks, pass {family='linear'}."),
             )
-            return [Comparison(name, numbers, fault=fault if counts_rows else "")]
-    return _group_comparisons(name, *_columns.labels(values, rows), groups, reference)
+            return [Comparison(name, numbers, Linear(), fault=fault if counts_rows else "")]
+    return _group_comparisons(name, chosen or Logistic(), *_columns.labels(values, rows), groups, reference)
 
 
-def _as_numbers(values: pd.Series) -> pd.Series:
+def _as_numbers(values: pd.Series, family: str) -> pd.Series:
     try:
         return values if values.dtype.kind in "iufb" else pd.to_numeric(values.astype(object))
     except (TypeError, ValueError) as error:
-        raise ValueError(
-            f"family='linear' needs numbers, and {values.name!r} holds labels such as "
-            f"{listing(values.dropna().unique(), 3)}. Leave family at 'auto' to compare groups."
+        raise DataError(
+            f"The {family} family needs numbers, and {values.name!r} holds labels such as "
+            f"{listing(values.dropna().unique(), 3)}.",
+            Remedy("Leave {family} at 'auto' to compare groups."),
         ) from error
 
 
 def _group_comparisons(
-    name: str, codes: np.ndarray, levels: list[str], groups: list[Any], reference: Any
+    name: str, family: Family, codes: np.ndarray, levels: list[str], groups: list[Any], reference: Any
 ) -> list[Comparison]:
     n = int((codes >= 0).sum())
     fault = ""
@@ -81,19 +87,21 @@ def _group_comparisons(
         found = f"only one class, {levels[0]!r} ({n:,} rows)" if levels else "no values (0 rows)"
         fault = f"{name!r} has {found}, so there is nothing to compare."
     elif not groups and len(levels) > max(n / 3, 2):
-        fault = (
-            f"{name!r} has {len(levels):,} different labels in {n:,} rows, like an identifier. "
-            "Choose a column of groups or, if these are measurements, pass family='linear'."
+        fault = Message(
+            f"{name!r} has {len(levels):,} different labels in {n:,} rows, like an identifier.",
+            Remedy("Choose a column of groups or, if these are measurements, pass {family='linear'}."),
         )
     if fault:
-        return [Comparison(name, np.full(len(codes), np.nan), fault=fault)]
+        return [Comparison(name, np.full(len(codes), np.nan), Linear(), fault=fault)]
 
     is_rest = reference is None or (reference == "rest" and "rest" not in levels)
     control = None if is_rest else _columns.find_level(reference, levels, name)
     if groups and (groups != ["all"] or "all" in levels):
         cases = list(dict.fromkeys(_columns.find_level(group, levels, name) for group in groups))
         if cases == [control]:
-            raise ValueError(f"{levels[cases[0]]!r} is both the only group and the reference. Change one.")
+            raise ArgumentError(
+                f"{levels[cases[0]]!r} is both the only group and the reference.", "Change one."
+            )
     else:
         cases = [1] if len(levels) == 2 and is_rest else list(range(len(levels)))
     out = []
@@ -101,5 +109,5 @@ def _group_comparisons(
         if case != control:
             other = 1 - case if len(levels) == 2 else control
             against = "rest" if other is None else levels[other]
-            out.append(Comparison(name, codes, case, other, levels[case], against))
+            out.append(Comparison(name, codes, family, case, other, levels[case], against))
     return out

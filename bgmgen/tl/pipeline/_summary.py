@@ -3,28 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ..._utils import inform, is_guarded, once_each
+from ... import __version__
+from ..._utils import inform, once_each
+from ..registry import Method
+from ._contrasts import Contrast
 from ._doubts import control_hint
-
-if TYPE_CHECKING:
-    from ._contrasts import Contrast
-    from ._fit import Fit
-
-# Held-out deviance explained. Fits of pure noise stay well below this.
-_PREDICTS_WELL = 0.05
-_NEARLY_SEPARATE = 0.65
-_VERY_CLOSE = 0.9
-_CONSERVATIVE = (
-    "Little or nothing is selected, though the model predicts well. The paper's rule can be very conservative, "
-    'and rule="calibrated" may find more.'
-)
-_UNGUARDED = (
-    "{}, where the published algorithm can exceed its level. The default n_draws and cv_repeats guard it."
-)
+from ._fit import Fit
 
 
 @dataclass(frozen=True)
@@ -37,29 +25,32 @@ class Summary:
         return " ".join([self.line, *self.advice])
 
 
-def summarise(contrast: Contrast, fit: Fit, params: dict[str, Any], labels: np.ndarray) -> Summary:
+def summarise(
+    method: Method, contrast: Contrast, fit: Fit, params: dict[str, Any], labels: np.ndarray
+) -> Summary:
     """``labels`` name the columns of the fit's matrix."""
-    n, fdr, selection = len(contrast.y), params["fdr"], fit.selection
-    if contrast.logistic:
+    n, fdr, family = len(contrast.y), params["fdr"], contrast.family
+    if family.labels:
         cases = int(contrast.y.sum())
-        compared = f"logistic; {cases:,} cases of {contrast.group!r}, {n - cases:,} of {contrast.reference!r}"
+        compared = (
+            f"{family.name}; {cases:,} cases of {contrast.group!r}, {n - cases:,} of {contrast.reference!r}"
+        )
     else:
-        compared = f"linear; {n:,} rows"
+        compared = f"{family.name}; {n:,} rows"
     if fit.n_samples:
         compared += f"; {fit.n_samples:,} samples"
-    qvalue = fit.columns.spread(selection.qvalue)
+    qvalue = fit.columns.spread(fit.selection.qvalue)
     qvalue = qvalue[~np.isnan(qvalue)]
-    count = int((qvalue <= fdr).sum())
+    count = fit.count(fdr)
     line = f"{contrast.name} ({compared}): selected {count:,} of {len(qvalue):,} features at FDR {fdr:g}."
     if count == 0:
         least = np.ceil(qvalue.min() * 1000) / 1000
         line += f" The least level that selects any is {least:g}." if least < 1 else " No level selects any."
-    if fit.near_copies and "rule" in params:
+    if fit.near_copies:
         line += f" {_near_copies(fit, labels)}"
     chose_signs = params["groups"] is not None or params["reference"] is not None
     advice = ["" if chose_signs else control_hint(contrast.group, contrast.reference)]
-    if params.get("rule") == "paper":
-        advice += _on_the_papers_rule(contrast, fit, params, count)
+    advice += method.advise(contrast, fit, {**params, "version": __version__})
     return Summary(contrast.name, line, [text for text in advice if text])
 
 
@@ -71,25 +62,10 @@ def _near_copies(fit: Fit, labels: np.ndarray) -> str:
     return f"There is an effect, but near-copies share it, and the fit cannot tell {', or '.join(pairs)}."
 
 
-def _on_the_papers_rule(contrast: Contrast, fit: Fit, params: dict[str, Any], count: int) -> list[str]:
-    selection, advice = fit.selection, []
-    little = count == 0 or count < np.count_nonzero(selection.coef) / 4
-    # Undeclared donors make any model predict well, and the calibrated rule then selects the most false features.
-    if little and selection.cv_score >= _PREDICTS_WELL and contrast.nesting is None:
-        advice.append(_CONSERVATIVE)
-    if count and params["mirrors"] == "support" and not is_guarded(params):
-        feature, _, correlation = fit.correlated
-        if (np.abs(correlation[selection.qvalue[feature] <= params["fdr"]]) >= _VERY_CLOSE).any():
-            advice.append(_UNGUARDED.format("Some selected features have near-copies"))
-        elif contrast.logistic and selection.cv_score >= _NEARLY_SEPARATE:
-            advice.append(_UNGUARDED.format("The classes nearly separate"))
-    return advice
-
-
 def announce(summaries: list[Summary]) -> None:
     """A line per contrast. Advice that several share is given once."""
     if len(summaries) == 1:
-        inform(str(summaries[0]))
+        inform(summaries[0].line, *summaries[0].advice)
         return
     advice = once_each((summary.contrast, text) for summary in summaries for text in summary.advice)
     for line in [*(summary.line for summary in summaries), *advice]:

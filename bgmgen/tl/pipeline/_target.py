@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from sklearn.utils.validation import column_or_1d
 
 from ..._utils import MIN_CLASS, MIN_ROWS, listing
+from ...engine.families import Family
+from ...errors import DataError, Remedy
 from . import _columns
 from ._responses import comparisons
 
-_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal")
+_NUMERIC_TYPES = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
-def read_target(y: Any, family: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-    """Which rows have a response, its numbers there and, for a logistic fit, the control and the case label."""
+def read_target(y: Any, family: str) -> tuple[np.ndarray, np.ndarray, Family, np.ndarray | None]:
+    """Which rows have a response, its numbers there, its family and, for labels, the control and the case label."""
     values = _as_column(y)
     everywhere = np.ones(len(values), dtype=bool)
     comparison, *others = comparisons(values, everywhere, family, [], None)
@@ -27,18 +28,20 @@ def read_target(y: Any, family: str) -> tuple[np.ndarray, np.ndarray, np.ndarray
     response = comparison.y(np.flatnonzero(observed))
     if comparison.case is None:
         if len(response) < MIN_ROWS:
-            raise ValueError(f"y has a value in only {len(response)} rows; a fit needs {MIN_ROWS}.")
+            raise DataError(f"y has a value in only {len(response)} rows; a fit needs {MIN_ROWS}.")
         if np.ptp(response) <= 1e-14 * np.abs(response).max():
             raise _not_one_comparison([f"{response[0]:g}"])
-        return observed, response, None
+        return observed, response, comparison.family, None
     _, first, counts = np.unique(response, return_index=True, return_counts=True)
     if counts.min() < MIN_CLASS:
-        raise ValueError(f"y has classes of {counts[0]} and {counts[1]} rows; each needs {MIN_CLASS}.")
-    return observed, response, values[observed].iloc[first].to_numpy()
+        raise DataError(f"y has classes of {counts[0]} and {counts[1]} rows; each needs {MIN_CLASS}.")
+    return observed, response, comparison.family, values[observed].iloc[first].to_numpy()
 
 
 def _as_column(y: Any) -> pd.Series:
     """NumPy's conversion would lose the categories and their order, and make a label of a NaN among strings."""
+    from sklearn.utils.validation import column_or_1d
+
     if sparse.issparse(y):
         raise TypeError("y is sparse. Pass a dense column, such as y.toarray().ravel().")
     if isinstance(y, pd.DataFrame) and y.shape[1] == 1:
@@ -50,19 +53,20 @@ def _as_column(y: Any) -> pd.Series:
     values = pd.Series(y, name="y").infer_objects()
     if isinstance(values.dtype, np.dtype):
         if values.dtype.kind == "f" or (
-            values.dtype == object and pd.api.types.infer_dtype(values) in _NUMBERS
+            values.dtype == object and pd.api.types.infer_dtype(values) in _NUMERIC_TYPES
         ):
             return values.where(values.notna(), np.nan).astype(float)
         return values.astype(values.dtype.newbyteorder("="))
     return values
 
 
-def _not_one_comparison(levels: list[str]) -> ValueError:
+def _not_one_comparison(levels: list[str]) -> DataError:
     if not levels:
-        return ValueError("y has no values: it is NaN, missing or blank in every row.")
+        return DataError("y has no values: it is NaN, missing or blank in every row.")
     if len(levels) == 1:
-        return ValueError(f"y has only one class or value: it is {levels[0]} in every row that has one.")
-    return ValueError(
-        f"y has {len(levels):,} labels ({listing(levels, 4)}). A logistic fit needs two classes: pass y == label "
-        "to fit one against the rest. If these are measurements, pass family='linear'."
+        return DataError(f"y has only one class or value: it is {levels[0]} in every row that has one.")
+    return DataError(
+        f"y has {len(levels):,} labels ({listing(levels, 4)}). A logistic fit needs two classes: pass y == label to "
+        "fit one against the rest.",
+        Remedy("If these are measurements, pass {family='linear'}."),
     )
