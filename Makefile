@@ -20,7 +20,7 @@ help:
 	@echo "make test-oldest  run them on the oldest declared libraries (use Python 3.11)"
 	@echo "make lab          open the notebooks in JupyterLab"
 	@echo "make docs         build the manual as a site, in docs/_build/html"
-	@echo "make lint         check style and types"
+	@echo "make lint         check style, types and the direction of imports"
 
 demo: $(VENV)/.base
 	"$(BIN)/bgmgen" demo
@@ -45,6 +45,7 @@ lint: $(VENV)/.dev$(MORE)
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports" --no-cache
 
 $(VENV)/.created:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

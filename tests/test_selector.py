@@ -1,6 +1,7 @@
 import pickle
 import warnings
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -161,3 +162,13 @@ def test_a_refit_keeps_the_settings_and_nothing_of_the_first_fit(small):
         small.X[:, :8], small.obs["score"]
     )
     np.testing.assert_array_equal(selector.statistic_, fresh.statistic_)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_selector_pickled_with_the_first_release_loads_and_refits():
+    selector = pickle.loads((Path(__file__).parent / "fixtures" / "selector_0.1.0.pickle").read_bytes())
+    adata = bg.datasets.simulate("logistic", n_obs=200, n_vars=12, n_true=3, rng=1)
+    assert isinstance(selector, bg.BGMSelector)
+    np.testing.assert_array_equal(selector.transform(adata.X), adata.X[:, [7, 11]])
+    stored = selector.coef_
+    np.testing.assert_allclose(selector.fit(adata.X, adata.obs["y"]).coef_, stored, atol=1e-5)

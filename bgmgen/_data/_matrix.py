@@ -8,19 +8,16 @@ concatenation and saving. It is only ever applied to the counts that it came fro
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from anndata import AnnData
 from scipy import sparse
 
 from .._utils import not_found, require_memory
 from ..errors import ArgumentError, DataError, Remedy
 from . import _fingerprint
 from ._chunks import Chunk, Matrix, chunks, in_memory, layout, stored, take
-
-if TYPE_CHECKING:
-    from anndata import AnnData
-
 
 RECIPE = "recipe_scrna"
 """The key of the recipe's record in ``uns``."""

@@ -3,19 +3,15 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
+
+from anndata import AnnData, ImplicitModificationWarning
 
 from .._utils import warn
 from ..errors import Remedy
 
-if TYPE_CHECKING:
-    from anndata import AnnData
-
 
 def detach(adata: AnnData) -> None:
     """Give a view data of its own, and say so: what is written to a temporary view is lost with it."""
-    from anndata import ImplicitModificationWarning
-
     if not adata.is_view:
         return
     warn(

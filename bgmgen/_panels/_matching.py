@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from anndata import AnnData
 
 from .._results import COLUMNS, is_hiv
 from .._utils import inform, listing, not_found, warn
 from ..errors import ArgumentError, DataError, Remedy
 from ._members import Matches, NameIndex, as_mutations, check_match, match_mutations
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def find_members(

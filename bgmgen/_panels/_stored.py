@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import _results
 from .._utils import inform, listing, warn
 from ..errors import ResultError
 from ._matching import find_members
 from ._members import Matches, Panel, as_table, count, mutation_keys, share
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _LISTED_PANELS = 5
 

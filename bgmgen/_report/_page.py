@@ -4,19 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import _results, get
 from .._utils import PathLike, atomic_path, listing, progress, refuse_overwrite
 from ..errors import ArgumentError
 from . import _figures
 from ._methods import methods, preparation
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _ILLUSTRATED = 30
 """Only this many contrasts get figures of their own, which bounds the time and the file's size."""

@@ -23,18 +23,16 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .._data import detach
 from .._utils import check_level, not_found, warn
 from ..errors import ArgumentError, Remedy, ResultError
 from ._migration import from_format_1
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 FORMAT_VERSION = 2
 NUMBERS = ("qvalue", "coef", "statistic", "frequency")

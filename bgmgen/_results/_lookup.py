@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Decimal
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .._utils import check_level
 from ..errors import ArgumentError
 from . import _format
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 COLUMNS = (
     "contrast",

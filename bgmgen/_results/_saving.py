@@ -5,12 +5,10 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+from anndata import AnnData
 
 from .._utils import PathLike, refuse_overwrite, warn
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def check_folder(out: PathLike, names: Sequence[str], inputs: Iterable[PathLike | None]) -> None:

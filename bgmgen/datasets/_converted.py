@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from anndata import AnnData
 
 from .. import io
 from .._utils import not_found
 from ._fetch import credit, locate
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def a549_dex() -> AnnData:

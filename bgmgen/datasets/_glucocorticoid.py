@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from anndata import AnnData
 
 from .. import io
 from ..errors import FileError
 from ._fetch import credit, locate
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _S = (
     *("SERPINA6", "FKBP5", "NFKBIA", "RPL10", "SEMA3C", "HSPB1", "RBBP7", "C1QBP", "EIF4EBP1"),

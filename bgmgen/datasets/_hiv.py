@@ -4,18 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from anndata import AnnData
 
 from .. import io
 from .._utils import listing, not_found
 from ..errors import ArgumentError, Remedy
 from ..io.hiv import hiv_frame, residues_in
 from ._fetch import credit, locate
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _GENES = {"PI": "PR", "NRTI": "RT", "NNRTI": "RT", "INSTI": "IN"}
 _CLASSES = {"2006": ("PI", "NRTI", "NNRTI"), "current": tuple(_GENES)}

@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def pbmc() -> AnnData:
@@ -27,7 +24,6 @@ def pbmc() -> AnnData:
         Scanpy's graphs, embeddings and rankings came from scaled values, and are left out.
     """
     import scanpy as sc
-    from anndata import AnnData
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The file's layout is old, which the user cannot mend.

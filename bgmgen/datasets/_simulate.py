@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .._utils import not_found
 from ..errors import ArgumentError
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 # Observations, true features, correlation and signal amplitude.
 _DEFAULTS = {"linear": (400, 50, 0.5, 3.0), "logistic": (600, 20, 0.2, 10.0)}
@@ -56,8 +54,6 @@ def simulate(
     -------
     The response is in ``obs["y"]``, the effects in ``var["beta"]``, and ``var["true"]`` marks those not 0.
     """
-    from anndata import AnnData
-
     if family not in _DEFAULTS:
         raise not_found("family", family, _DEFAULTS)
     default_n, default_true, default_rho, default_delta = _DEFAULTS[family]

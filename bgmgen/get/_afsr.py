@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import _panels, _results
 from ._analysis import info
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def afsr(adata: AnnData, key: str | Sequence[str] = "bgm", *, fdr: float | None = None) -> pd.DataFrame:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import _results
 from ..errors import ResultError
 from ..tl.registry import title_of
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd.DataFrame:

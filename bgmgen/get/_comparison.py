@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import pandas as pd
+from anndata import AnnData
 
 from .. import _results
 from .._utils import listing
 from ..errors import ArgumentError, Remedy
 from ._features import results
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def comparison(adata: AnnData, key: Sequence[str] | None = None, *, fdr: float | None = None) -> pd.DataFrame:

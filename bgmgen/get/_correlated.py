@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import _results
 from .._utils import warn
 from ..errors import ArgumentError
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def correlated(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from .. import _results, get
 from .._utils import canvas
+from ..engine.families import FAMILIES
 from ..errors import DataError
 from . import _lookup
 
@@ -119,7 +120,7 @@ def _label(ax: Axes, text: str, point: Any, place: tuple[float, float], **style:
 
 
 def _effect_name(about: pd.Series) -> str:
-    scale = "log odds" if about["family"] == "logistic" else canvas.shortened([about["response"]])[0]
+    scale = FAMILIES[about["family"]].scale or canvas.shortened([about["response"]])[0]
     return f"Effect ({scale} per SD)"
 
 

@@ -5,18 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import get
 from .._results import round_up
 from .._utils import canvas, inform, not_found
 from ..errors import ArgumentError
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 @dataclass
@@ -53,7 +51,7 @@ def choose_contrast(contrasts: pd.DataFrame, contrast: str | None) -> str:
     fitted = contrasts[contrasts["skipped"] == ""] if "skipped" in contrasts else contrasts
     names = fitted["contrast"].unique()
     if len(names) > 1:
-        inform(f"Showing {names[0]!r}, the first of {len(names)} contrasts. Choose with contrast=.")
+        inform(f"Showing {names[0]!r}, the first of {len(names)} contrasts.", "Choose with contrast=.")
     return names[0]
 
 

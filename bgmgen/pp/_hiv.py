@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from .. import _data
 from .._data import detach
 from .._utils import inform, listing, warn
 from ..errors import DataError
 from ..io.hiv import drug_named
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _MIN_ISOLATES = 3
 # Logging only the new rows would not do: the prepared ones have lost their rare mutations, which now read as 0.

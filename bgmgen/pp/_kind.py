@@ -6,9 +6,8 @@ they stay when ``X`` is replaced or joined to another.
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+from anndata import AnnData
 
 from .._data import in_memory, take
 from .._utils import inform, warn
@@ -16,9 +15,6 @@ from ..errors import DataError, Remedy
 from ._multiples import BASES, LARGEST_LOG, Traces, find_traces
 from ._scaled import is_scaled
 from ._summary import Summary
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 
 def is_logged(adata: AnnData, summary: Summary, editable: bool) -> bool:

@@ -81,7 +81,28 @@ def test_run_offers_every_argument_of_the_fit_with_its_default():
         if name not in ("adata", "copy"):
             assert name in options
             if parameter.default not in (None, parameter.empty):
-                assert options[name].default == parameter.default
+                assert (
+                    options[name].default == parameter.default
+                    or f"{parameter.default} (bgm)" in options[name].help
+                    or name == "key_added"
+                )
+
+
+def test_run_takes_any_method_with_its_own_options(cells):
+    bgmgen(f"{RUN} --method data_splitting --n-splits 3 --offset 0")
+    bg.pp.recipe_scrna(cells)
+    bg.tl.data_splitting(cells, "condition", n_splits=3, offset=0)
+    np.testing.assert_allclose(table()["qvalue"], bg.get.results(cells, "data_splitting")["qvalue"])
+    assert "--rule does not apply" in bgmgen(f"{RUN} --method knockoffs --rule calibrated", 2).stderr
+    assert "Use --method 'bgm', " in bgmgen(f"{RUN} --method gaussian_mirror", 1).stderr
+
+
+def test_a_remedy_is_printed_once_and_users_names_stay_as_they_are(cells):
+    cells.obs["layer=1"] = [f"p{row % 16}" for row in range(160)]
+    cells.write_h5ad("cells.h5ad")
+    told = bgmgen(f"{RUN} --audit-runs 2").output
+    assert told.count("levels of 'layer=1'") == 2
+    assert told.count("pass --sample-key 'layer=1'") == told.count("--independent") == 1
 
 
 def test_a_table_with_labels_a_panel_and_aliases(cells, tmp_path):

@@ -171,7 +171,7 @@ def test_an_interrupted_run_changes_nothing_and_leaves_no_thread(cells, monkeypa
             time.sleep(0.001)
         finished.append(True)
 
-    monkeypatch.setattr(_algorithm, "mirror_coefficients", endless)
+    monkeypatch.setattr(_algorithm, "fit_mirrors", endless)
     with pytest.raises(KeyboardInterrupt):
         fit(cells, response, n_jobs=n_jobs)
     pd.testing.assert_frame_equal(bg.get.results(cells), before)

@@ -12,8 +12,9 @@ import bgmgen as bg
 from bgmgen._results import _format
 from bgmgen._utils._runner import Runner
 from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.families import FAMILIES
 from bgmgen.engine.solver._problem import Problem
-from bgmgen.tl.pipeline import _methods
+from bgmgen.tl.registry import METHODS
 
 METHODS = {
     "knockoffs": bg.tl.knockoffs,
@@ -212,8 +213,8 @@ def test_a_saved_result_gives_its_method_back(name, family, tmp_path):
     fit(name, adata, rng=4)
     adata.write_h5ad(tmp_path / "saved.h5ad")
     result = _format.read(ad.read_h5ad(tmp_path / "saved.h5ad"), "fit")
-    method = pickle.loads(pickle.dumps(_methods.stored_method(result.method, result.params)))
-    problem, shares = Problem.of(prepare(adata.X).design, adata.obs["y"], family == "logistic", 4), []
+    method = pickle.loads(pickle.dumps(METHODS[result.method].bind(result.params)))
+    problem, shares = Problem.of(prepare(adata.X).design, adata.obs["y"], FAMILIES[family], 4), []
     np.testing.assert_allclose(method(problem, Runner(report=shares.append)).qvalue, result.qvalue[:, 0])
     assert sum(shares) == pytest.approx(1)
 

@@ -22,8 +22,7 @@ def knockoffs(problem: Problem, runner: Runner, *, fdr: float) -> Selection:
     design, n_fixed = problem.design, problem.design.n_fixed
     p = design.width - n_fixed
     require_memory(
-        80 * design.n * p + 100 * p**2,
-        f"Making dense knockoffs of {design.n:,} rows by {p:,} features",
+        80 * design.n * p + 100 * p**2, f"Making dense knockoffs of {design.n:,} rows by {p:,} features"
     )
     copies = draw_copies(design, problem.stream(Stream.KNOCKOFF_COPIES), runner)
     runner.advance(0.6)

@@ -18,6 +18,8 @@ class Family(ABC):
     """
 
     name: str
+    scale = ""
+    """What eta measures, for the axes of figures. By default, the response itself."""
     labels = False
     """Whether y marks a case group, and so is fixed within a sample. Otherwise it is a measurement."""
     quadratic = False

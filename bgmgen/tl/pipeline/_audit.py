@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 
 from ... import __version__, _results
 from ..._utils import Runner, check_choice, check_count, inform, run_all, seed_of, warn
@@ -16,9 +17,6 @@ from ..registry import METHODS, Engine
 from ._contrasts import Contrast, Data, Request, plan
 from ._fit import Unfittable, build
 from ._provenance import changed
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _LEVELS = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3)
 _ENOUGH_SAMPLES = 6  # Then only one run in 32 changes the sign of every sample alike.

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from anndata import AnnData
 from scipy import sparse
 
 from ... import _data, _results
@@ -17,9 +18,6 @@ from ...errors import DataError, Message, Remedy
 from . import _columns, _doubts
 from ._dependence import Nesting, Units
 from ._responses import Comparison, comparisons
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 _MAX_CONTRASTS = 10_000
 _MAX_LEVELS = 1000

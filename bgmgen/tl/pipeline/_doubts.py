@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from anndata import AnnData
 
 from ... import _data
 from ...errors import Message, Remedy
-
-if TYPE_CHECKING:
-    from anndata import AnnData
 
 RAW_COUNTS = Message(
     "The matrix looks like raw counts, so sequencing depth will act as a hidden covariate.",

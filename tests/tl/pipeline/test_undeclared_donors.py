@@ -35,7 +35,7 @@ def test_every_method_names_the_column_and_the_argument(method):
 
 
 def test_the_warning_comes_before_the_fit(monkeypatch):
-    monkeypatch.setattr("bgmgen.tl._analysis.run_all", None)
+    monkeypatch.setattr("bgmgen.tl.pipeline._analysis.run_all", None)
     with pytest.raises(bg.BGMWarning, match="'donor'"):
         fit(study(donor=DONOR))
 

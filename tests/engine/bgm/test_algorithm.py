@@ -15,6 +15,8 @@ from bgmgen.engine.bgm import _mirrors, _working_set
 from bgmgen.engine.bgm._algorithm import importance, least_squares, paper_rule
 from bgmgen.engine.bgm._threshold import vote
 from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.families import Linear, Logistic
+from bgmgen.engine.solver import Stream
 from bgmgen.engine.solver._lasso import Lasso
 from bgmgen.engine.solver._problem import Problem
 
@@ -67,17 +69,19 @@ def test_the_published_algorithm_is_reproduced(family, mirrors):
     logistic = family == "logistic"
     adata = bg.datasets.simulate(family, n_obs=200, n_vars=30, n_true=8, delta=6 if logistic else 2, rng=1)
     x = (adata.X - adata.X.mean(axis=0)) / adata.X.std(axis=0)
-    problem = Problem.of(prepare(x).design, adata.obs["y"].to_numpy(), logistic, seed=0)
+    problem = Problem.of(
+        prepare(x).design, adata.obs["y"].to_numpy(), Logistic() if logistic else Linear(), seed=0
+    )
     options = {"fdr": 0.2, "n_draws": 2, "cv_repeats": 1, "mirrors": mirrors, "guarded": False}
     found = {name: paper_rule(problem, Runner(), **options, statistic=name) for name in ("product", "sum")}
     penalty, y = found["sum"].penalty / abs(problem.unit), problem.y
 
-    noise = [problem.stream(1, j).standard_normal((2, 200)) for j in range(30)]
+    noise = [problem.stream(Stream.MIRRORS, j).standard_normal((2, 200)) for j in range(30)]
     beta, pairs = literal_pairs(x, y, logistic, penalty, noise, mirrors == "all")
-    fit = Lasso(problem.design, y, logistic)
+    fit = Lasso(problem.design, y, Logistic() if logistic else Linear())
     fit.walk_to(penalty, 1e-8)
-    ours, converged = _mirrors.mirror_coefficients(
-        fit, lambda j: problem.stream(1, j), 2, mirrors == "all", Runner()
+    ours, converged = _mirrors.fit_mirrors(
+        fit, lambda j: problem.stream(Stream.MIRRORS, j), 2, mirrors == "all", Runner()
     )
     assert converged
     np.testing.assert_allclose(ours, pairs, atol=1e-4)
@@ -98,11 +102,11 @@ def test_mirror_fits_do_not_depend_on_the_route(monkeypatch, logistic):
     adata = bg.datasets.simulate(
         "logistic" if logistic else "linear", n_obs=100, n_vars=150, n_true=10, rng=2
     )
-    fit = Lasso(prepare(adata.X).design, adata.obs["y"].to_numpy(float), logistic)
+    fit = Lasso(prepare(adata.X).design, adata.obs["y"].to_numpy(float), Logistic() if logistic else Linear())
     fit.walk_to(0.15 * fit.fit_fixed(), 1e-8)
 
     def pairs():
-        return _mirrors.mirror_coefficients(fit, np.random.default_rng, 7, True, Runner(), tol=1e-7)
+        return _mirrors.fit_mirrors(fit, np.random.default_rng, 7, True, Runner(), tol=1e-7)
 
     quick, converged = pairs()
     monkeypatch.setattr(_working_set, "_inverse", lambda hessian, leading: None)
@@ -120,7 +124,9 @@ def base_fit(logistic, share):
     x = rng.standard_normal((120, 5)).repeat(4, axis=1) + 0.1 * rng.standard_normal((120, 20))
     x = (x - x.mean(axis=0)) / x.std(axis=0)
     y = 2 * x[:, ::8].sum(axis=1) + rng.logistic(size=120)
-    fit = Lasso(prepare(x).design, (y > 0).astype(float) if logistic else y, logistic)
+    fit = Lasso(
+        prepare(x).design, (y > 0).astype(float) if logistic else y, Logistic() if logistic else Linear()
+    )
     fit.walk_to(share * fit.fit_fixed(), 1e-9)
     return fit, x
 
@@ -134,7 +140,7 @@ def test_a_surviving_pair_is_refitted_against_all_features(logistic):
         for everything in (False, True)
     )
     expected = np.where(among_support.all(axis=0), among_all, among_support)
-    ours, converged = _mirrors.mirror_coefficients(
+    ours, converged = _mirrors.fit_mirrors(
         fit, np.random.default_rng, 2, False, Runner(), tol=1e-7, refit=lambda pair: pair.all(axis=0)
     )
     assert converged
@@ -145,11 +151,13 @@ def test_a_surviving_pair_is_refitted_against_all_features(logistic):
 def test_pairs_off_the_support_survive_as_often_and_as_strongly_as_when_all_are_mirrored():
     rng = np.random.default_rng(4)
     x = rng.standard_normal((150, 60))
-    fit = Lasso(prepare(x).design, (rng.logistic(size=150) < 3 * x[:, :3].sum(axis=1)).astype(float), True)
+    fit = Lasso(
+        prepare(x).design, (rng.logistic(size=150) < 3 * x[:, :3].sum(axis=1)).astype(float), Logistic()
+    )
     fit.walk_to(0.12 * fit.fit_fixed(), 1e-8)
     off = fit.coef[0, 1:] == 0
-    quick = _mirrors.chance_coefficients(fit, np.random.default_rng, 400, Runner())[0]
-    literal = _mirrors.mirror_coefficients(fit, np.random.default_rng, 400, True, Runner())[0]
+    quick = _mirrors.fit_chance_mirrors(fit, np.random.default_rng, 400, Runner())[0]
+    literal = _mirrors.fit_mirrors(fit, np.random.default_rng, 400, True, Runner())[0]
     assert not quick[:, :, ~off].any()
     quick, literal = (
         w[w > 0] for w in (importance(pairs[:, :, off], "product") for pairs in (quick, literal))

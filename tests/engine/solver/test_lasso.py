@@ -10,6 +10,8 @@ from sklearn import linear_model
 from bgmgen._utils._runner import Runner
 from bgmgen.engine.design import _design
 from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.families import Linear, Logistic
+from bgmgen.engine.families._linear import Huber
 from bgmgen.engine.solver import _newton
 from bgmgen.engine.solver._cv import cross_validate
 from bgmgen.engine.solver._folds import assign_folds
@@ -46,7 +48,7 @@ def reference(z, y, logistic, penalty):
 def test_weighted_path_agrees_with_scikit_learn(logistic, container, n, p):
     x, z, y = make(0, n, p, logistic, density=0.5)
     weights = np.random.default_rng(1).uniform(0.5, 2, p)
-    fit = Lasso(prepare(container(x)).design, y, logistic, weights=weights)
+    fit = Lasso(prepare(container(x)).design, y, Logistic() if logistic else Linear(), weights=weights)
     top = fit.fit_fixed()
     assert top == pytest.approx(np.abs(z.T @ (y - y.mean()) / n / weights).max())
     for share in (0.6, 0.3, 0.12):
@@ -77,37 +79,37 @@ def test_solutions_meet_the_optimality_conditions(
     design = prepare(x if density == 1 else sparse.csr_matrix(x)).design
     z = design.dense(np.arange(design.width))
     held_out = [np.arange(4, 7), np.arange(7, 9)]
-    fit = Lasso(design, y, logistic, held_out=held_out)
+    fit = Lasso(design, y, Logistic() if logistic else Linear(), held_out=held_out)
     penalty = share * fit.fit_fixed()
     (fit.solve if jump else fit.walk_to)(penalty, 1e-5)
     assert fit.converged
     for coef, rows in zip(fit.coef, held_out, strict=True):
         train = np.delete(np.arange(n), rows)
         eta = coef @ z[:, train]
-        pull = z[:, train] @ (y[train] - (special.expit(eta) if logistic else eta)) / len(train) / penalty
+        score = z[:, train] @ (y[train] - (special.expit(eta) if logistic else eta)) / len(train) / penalty
         active = np.flatnonzero(coef[1:]) + 1
-        assert abs(pull[0]) < 2e-5
-        assert np.abs(pull).max() < 1 + 2e-5
-        np.testing.assert_allclose(pull[active], np.sign(coef[active]), atol=2e-5)
+        assert abs(score[0]) < 2e-5
+        assert np.abs(score).max() < 1 + 2e-5
+        np.testing.assert_allclose(score[active], np.sign(coef[active]), atol=2e-5)
 
 
 def test_hubers_loss_meets_its_optimality_conditions():
     x, z, y = make(3, 150, 40, False)
     y[:5] += 40
-    fit = Lasso(prepare(x).design, y, False, clip=1.5)
+    fit = Lasso(prepare(x).design, y, Huber(1.5))
     fit.solve(0.1, 1e-6)
-    pull = z.T @ np.clip(y - fit.coef[0, 0] - z @ fit.coef[0, 1:], -1.5, 1.5) / 150
+    score = z.T @ np.clip(y - fit.coef[0, 0] - z @ fit.coef[0, 1:], -1.5, 1.5) / 150
     active = fit.coef[0, 1:] != 0
     assert active[:4].all()
-    np.testing.assert_allclose(pull[active], 0.1 * np.sign(fit.coef[0, 1:][active]), atol=1e-6)
-    assert np.abs(pull).max() < 0.1 + 1e-6
+    np.testing.assert_allclose(score[active], 0.1 * np.sign(fit.coef[0, 1:][active]), atol=1e-6)
+    assert np.abs(score).max() < 0.1 + 1e-6
 
 
 def test_covariates_are_not_penalised():
     x, z, y = make(4, 100, 10, False)
     covariate = np.random.default_rng(4).standard_normal((100, 2))
     y += 0.05 * covariate[:, 0]
-    fit = Lasso(prepare(x, covariate).design, y, False)
+    fit = Lasso(prepare(x, covariate).design, y, Linear())
     fit.walk_to(0.2, 1e-9)
     basis = np.column_stack([np.ones(100), covariate])
     free = np.eye(100) - basis @ np.linalg.pinv(basis)
@@ -118,7 +120,7 @@ def test_a_fit_that_falls_short_says_so(monkeypatch):
     monkeypatch.setattr(_newton, "_QUICK_STEPS", 1)
     monkeypatch.setattr(_newton, "MAX_STEPS", 1)
     x, _, y = make(5, 100, 20, True, strength=5)
-    fit = Lasso(prepare(x).design, y, True)
+    fit = Lasso(prepare(x).design, y, Logistic())
     fit.solve(1e-3, 1e-8)
     assert not fit.converged
 
@@ -155,10 +157,10 @@ def test_large_sparse_designs_give_the_dense_products(monkeypatch, density, dtyp
 
 def test_cross_validation_agrees_with_scikit_learn():
     x, z, y = make(7, 200, 60, False, strength=0.5)
-    design, folds = prepare(x).design, assign_folds(y, False, None, np.random.default_rng(0))
-    base = Lasso(design, y, False)
+    design, folds = prepare(x).design, assign_folds(y, Linear(), None, np.random.default_rng(0))
+    base = Lasso(design, y, Linear())
     grid = base.fit_fixed() * PATH_STEP ** np.arange(0, 25, 0.05)
-    choice = cross_validate(design, y, False, [folds], base, Runner())
+    choice = cross_validate(base, [folds], Runner())
     splits = [(np.delete(np.arange(200), rows), rows) for rows in folds]
     errors = linear_model.LassoCV(alphas=grid, cv=splits).fit(z, y).mse_path_
     mean, se = errors.mean(axis=1), errors.std(axis=1, ddof=1) / np.sqrt(10)
@@ -171,8 +173,8 @@ def test_cross_validation_agrees_with_scikit_learn():
 def test_folds_are_stratified_and_hold_out_whole_samples():
     rng = np.random.default_rng(8)
     rare = (np.arange(200) < 7).astype(float)
-    assert [rare[rows].sum() for rows in assign_folds(rare, True, None, rng)] == [1] * 7
+    assert [rare[rows].sum() for rows in assign_folds(rare, Logistic(), None, rng)] == [1] * 7
     donor = np.repeat(np.arange(12), 10)
-    folds = assign_folds((donor % 2).astype(float), True, donor, rng)
+    folds = assign_folds((donor % 2).astype(float), Logistic(), donor, rng)
     assert sorted(np.concatenate(folds)) == list(range(120))
     assert [sorted(np.unique(donor[rows]) % 2) for rows in folds] == [[0, 1]] * 6

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from bgmgen.engine.design._adjusted import adjusted
 from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.families import Linear
+from bgmgen.engine.solver import adjusted
 from bgmgen.engine.solver._problem import Problem
 
 
@@ -15,7 +16,7 @@ def test_every_product_is_that_of_the_standardised_residuals(convert):
     covariates = rng.standard_normal((50, 2))
     x = rng.poisson(np.exp(covariates @ rng.normal(0, 0.5, (2, 7)) - 0.5)).astype(float)
     given = prepare(convert(x), covariates).design
-    problem, scale = adjusted(Problem.of(given, rng.standard_normal(50), False, 0))
+    problem, scale = adjusted(Problem.of(given, rng.standard_normal(50), Linear(), 0))
     design, basis = problem.design, np.column_stack([np.ones(50), covariates])
     left = x - basis @ np.linalg.lstsq(basis, x)[0]
     expected = np.vstack([given.dense(np.arange(3)), (left / left.std(axis=0)).T])

@@ -14,7 +14,7 @@ import pytest
 import bgmgen as bg
 from bgmgen._results import _format
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 @pytest.fixture(params=range(1, _format.FORMAT_VERSION + 1))

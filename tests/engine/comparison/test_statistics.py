@@ -12,6 +12,8 @@ from bgmgen._utils._runner import Runner
 from bgmgen.engine.comparison import _gaussian_mirror, _knockoffs, _splitting
 from bgmgen.engine.comparison._symmetry import symmetric_qvalues
 from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.families import Linear, Logistic
+from bgmgen.engine.solver import Stream
 from bgmgen.engine.solver._folds import assign_folds
 from bgmgen.engine.solver._problem import Problem
 
@@ -23,7 +25,7 @@ def make(n, p, logistic=False, covariates=None):
     x = (x - x.mean(axis=0)) / x.std(axis=0)
     eta = x[:, :12] @ np.resize([0.8, -0.6], 12)
     y = rng.logistic(size=n) < eta if logistic else eta + rng.standard_normal(n)
-    return x, Problem.of(prepare(x, covariates).design, y, logistic, seed=3)
+    return x, Problem.of(prepare(x, covariates).design, y, Logistic() if logistic else Linear(), seed=3)
 
 
 def lasso(x, y, penalty):
@@ -79,7 +81,7 @@ def test_gaussian_mirror(n, p):
     by_lasso, penalty = n < 2 * p, found.penalty / abs(problem.unit)
     assert np.isnan(penalty) != by_lasso
     support = lasso(x, problem.y, penalty) != 0 if by_lasso else np.ones(p, bool)
-    streams = [problem.stream(_gaussian_mirror._NOISE, first) for first in (0, _gaussian_mirror._BLOCK)]
+    streams = [problem.stream(Stream.GAUSSIAN_MIRRORS, first) for first in (0, _gaussian_mirror._BLOCK)]
     noise = np.vstack([stream.standard_normal((_gaussian_mirror._BLOCK, n)) for stream in streams])
     expected = np.empty(p)
     for j in range(p):
@@ -100,8 +102,8 @@ def test_gaussian_mirror(n, p):
 
 
 def halves_of(problem, number):
-    stream = problem.stream(_splitting._SPLIT, number)
-    first, second = assign_folds(problem.y, problem.logistic, None, stream, 2)
+    stream = problem.stream(Stream.SPLITS, number)
+    first, second = assign_folds(problem.y, problem.family, None, stream, 2)
     assert sorted([*first, *second]) == list(range(len(problem.y)))
     return first, second
 
@@ -195,7 +197,7 @@ def test_knockoff_statistic(logistic):
     x, problem = make(300, 30, logistic)
     found = _knockoffs.knockoffs(problem, Runner(), fdr=0.2)
     both = np.hstack(
-        [x, _knockoffs.draw_copies(problem.design, problem.stream(_knockoffs._COPIES), Runner()).T]
+        [x, _knockoffs.draw_copies(problem.design, problem.stream(Stream.KNOCKOFF_COPIES), Runner()).T]
     )
     penalty = found.penalty / abs(problem.unit)
     b = logistic_lasso(both, problem.y, penalty)[1] if logistic else lasso(both, problem.y, penalty)
@@ -208,7 +210,7 @@ def test_knockoff_statistic(logistic):
 def test_copies_have_the_features_correlations_also_with_a_covariate():
     covariate = np.random.default_rng(5).standard_normal((20_000, 1))
     x, problem = make(20_000, 12, covariates=covariate)
-    copies = _knockoffs.draw_copies(problem.design, problem.stream(0), Runner()).T
+    copies = _knockoffs.draw_copies(problem.design, problem.stream(Stream.FOLDS), Runner()).T
     own, cross, apart = x.T @ x / len(x), x.T @ copies / len(x), ~np.eye(12, dtype=bool)
     np.testing.assert_allclose(copies.T @ copies / len(x), own, atol=0.02)
     np.testing.assert_allclose(cross[apart], own[apart], atol=0.02)

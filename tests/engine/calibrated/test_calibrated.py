@@ -10,6 +10,7 @@ from bgmgen.engine.calibrated import _samples
 from bgmgen.engine.calibrated._planting import plan_planting, plant
 from bgmgen.engine.calibrated._rule import calibrated_rule, robust_fit, step_up
 from bgmgen.engine.design._prepare import prepare
+from bgmgen.engine.families import FAMILIES, Linear, Logistic
 from bgmgen.engine.posterior._gibbs import sweep
 from bgmgen.engine.posterior._worlds import draw_worlds
 from bgmgen.engine.solver._lasso import Lasso
@@ -46,7 +47,7 @@ def test_the_sampler_draws_from_the_posterior():
 @pytest.mark.parametrize("family", ["linear", "logistic"])
 def test_worlds_resemble_the_truth(family):
     adata = bg.datasets.simulate(family, n_obs=600, n_vars=150, n_true=10, rng=3)
-    problem = Problem.of(prepare(adata.X).design, adata.obs["y"].to_numpy(), family == "logistic", 0)
+    problem = Problem.of(prepare(adata.X).design, adata.obs["y"].to_numpy(), FAMILIES[family], 0)
     worlds = draw_worlds(robust_fit(problem, 1, Runner(), 0)[0], 20, np.random.default_rng(0), Runner())
     true = adata.var["true"].to_numpy()
     assert worlds.true[:, true].mean() > 0.95
@@ -60,12 +61,12 @@ def test_worlds_stay_sparse_when_the_classes_separate():
     y = np.arange(150) % 2
     x = rng.standard_normal((150, 300))
     x[:, :3] += 4 * y[:, None]
-    fit, _ = robust_fit(Problem.of(prepare(x).design, y, True, 0), 1, Runner(), 0)
+    fit, _ = robust_fit(Problem.of(prepare(x).design, y, Logistic(), 0), 1, Runner(), 0)
     assert draw_worlds(fit, 40, rng, Runner()).true.sum(axis=1).max() < 20
 
 
 def selection(x, y, seed=0):
-    problem = Problem.of(prepare(x).design, y, y.dtype == bool, seed)
+    problem = Problem.of(prepare(x).design, y, Logistic() if y.dtype == bool else Linear(), seed)
     return calibrated_rule(problem, Runner(), fdr=0.1, cv_repeats=1).qvalue <= 0.1
 
 
@@ -104,8 +105,8 @@ def test_sample_pvalues_allow_for_the_error_of_their_adjustment():
         x = np.random.default_rng(seed).standard_normal((240, 40))
         x[:, :5] += 2.0 * (donor % 2)[:, None]
         x[:, 5:] += 0.7 * x[:, np.arange(5, 40) % 5]
-        problem = Problem.of(prepare(x).design, donor % 2, True, 0, donor)
-        fit = Lasso(problem.design, problem.y, True)
+        problem = Problem.of(prepare(x).design, donor % 2, Logistic(), 0, donor)
+        fit = Lasso(problem.design, problem.y, Logistic())
         fit.walk_to(0.05 * fit.fit_fixed(), 1e-4)
         pvalues.append(_samples.sample_pvalues(problem, fit)[5:])
     assert np.mean(np.array(pvalues) < 0.05) <= 0.07
@@ -123,8 +124,8 @@ def donors(seed, shifted=0, paired=False):
 @pytest.mark.parametrize("paired", [False, True])
 def test_one_features_sample_pvalue_is_a_t_test_of_sample_means(paired):
     x, y, donor = donors(5, 1, paired)
-    problem = Problem.of(prepare(x[:, :1]).design, y, True, 0, donor)
-    fit = Lasso(problem.design, problem.y, True)
+    problem = Problem.of(prepare(x[:, :1]).design, y, Logistic(), 0, donor)
+    fit = Lasso(problem.design, problem.y, Logistic())
     fit.fit_fixed()
     case, control = ([x[(donor == d) & (y == k), 0].mean() for d in np.unique(donor[y == k])] for k in (1, 0))
     expected = (stats.ttest_rel if paired else stats.ttest_ind)(case, control).pvalue
@@ -142,7 +143,7 @@ def test_moderation_recovers_a_known_prior():
 
 def test_planting_with_samples_keeps_the_found_effects_and_the_donors():
     x, y, donor = donors(7, 3)
-    problem = Problem.of(prepare(sparse.csr_matrix(x)).design, y, True, 0, donor)
+    problem = Problem.of(prepare(sparse.csr_matrix(x)).design, y, Logistic(), 0, donor)
     planting = plan_planting(problem, np.zeros(40, dtype=bool), 2, Runner())
     assert planting.true[:3].all()
     differences = []
