@@ -85,7 +85,9 @@ def _by_mutation(adata: AnnData, table: pd.DataFrame, unit: str) -> dict[str, Ma
     var = pd.DataFrame(adata.var)
     if not is_hiv(var):
         raise DataError(
-            f"match={unit!r} needs var['position'] and var['residue'], as bg.io.read_hivdb writes."
+            Remedy(
+                "{match} needs var['position'] and var['residue'], as bg.io.read_hivdb writes.", match=unit
+            )
         )
     about = adata.uns.get("hivdb", {})
     members = _of_this_gene(as_mutations(table), str(about.get("gene", "")))

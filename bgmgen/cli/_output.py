@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._results import check_folder, write_h5ad
 from .._utils import atomic_path, write_table
 
 if TYPE_CHECKING:
@@ -26,6 +25,8 @@ _PRINTED = 50
 
 def check(folder: Path, inputs: Iterable[Path | str | None]) -> None:
     """Refuse now, and not after a long fit, a folder that cannot take the outputs."""
+    from .._results import check_folder
+
     check_folder(folder, _FILES, inputs)
 
 
@@ -33,6 +34,7 @@ def write(adata: AnnData, folder: Path, *, key: str, title: str, note: str | Non
     """Write the outputs. None takes its place until all are complete, so a folder never mixes two runs."""
     from .. import get
     from .._report import report
+    from .._results import write_h5ad
 
     info = get.info(adata, key)
     absent = {"afsr": not info["panels"], "audit": info["audit_limits"] is None}

@@ -86,7 +86,9 @@ def recipe_scrna(
     if not normalize:
         if "target_sum" in earlier and not earlier.get("deferred") and not summary.whole:
             raise DataError(
-                "recipe_scrna has already normalised X, so normalize=False cannot rank the raw counts.",
+                Remedy(
+                    "recipe_scrna has already normalised X, so {normalize=False} cannot rank the raw counts."
+                ),
                 "Put them back first: adata.X = adata.layers['counts'].copy().",
             )
         done = "Left X as it is."

@@ -98,7 +98,7 @@ def use_instead(suits: Callable[[Method], bool]) -> Remedy:
 
 def title_of(name: str, params: Params) -> str:
     """A stored result's short name. One from a later release may be of a method that this one lacks."""
-    return METHODS[name].title(params) if name in METHODS else name
+    return METHODS[name].title({**METHODS[name].defaults, **params}) if name in METHODS else name
 
 
 def symmetric_cut(params: Params) -> str:

@@ -126,7 +126,7 @@ def test_reading_holds_little_more_than_the_chosen_part(layout, tmp_path, monkey
 PEAK = """
 import re, sys
 import anndata
-from bgmgen import _chunks, _matrix
+from bgmgen._data import _chunks, _matrix
 
 def memory(name):
     return 1024 * int(re.search(name + r":\\s+(\\d+)", open("/proc/self/status").read())[1])

@@ -14,7 +14,7 @@ from bgmgen._utils._runner import Runner
 from bgmgen.engine.design._prepare import prepare
 from bgmgen.engine.families import FAMILIES
 from bgmgen.engine.solver._problem import Problem
-from bgmgen.tl.registry import METHODS
+from bgmgen.tl import registry
 
 METHODS = {
     "knockoffs": bg.tl.knockoffs,
@@ -213,7 +213,7 @@ def test_a_saved_result_gives_its_method_back(name, family, tmp_path):
     fit(name, adata, rng=4)
     adata.write_h5ad(tmp_path / "saved.h5ad")
     result = _format.read(ad.read_h5ad(tmp_path / "saved.h5ad"), "fit")
-    method = pickle.loads(pickle.dumps(METHODS[result.method].bind(result.params)))
+    method = pickle.loads(pickle.dumps(registry.METHODS[result.method].bind(result.params)))
     problem, shares = Problem.of(prepare(adata.X).design, adata.obs["y"], FAMILIES[family], 4), []
     np.testing.assert_allclose(method(problem, Runner(report=shares.append)).qvalue, result.qvalue[:, 0])
     assert sum(shares) == pytest.approx(1)

@@ -38,11 +38,11 @@ def test_the_cap_of_an_enclosing_cgroup_counts(membership, tmp_path, monkeypatch
 def test_a_real_ulimit_counts(limit, flag):
     code = (
         f"import resource; resource.setrlimit(resource.{limit}, (400_000_000, 400_000_000))\n"
-        "from bgmgen._memory import require_memory\n"
+        "from bgmgen._utils import require_memory\n"
         "require_memory(50e6, 'A little', ''); require_memory(400e6, 'A lot', '')"
     )
     last = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.splitlines()[
         -1
     ]
-    assert last.startswith("MemoryError: A lot needs about 400 MB")
+    assert last.startswith("bgmgen.errors.TooLargeError: A lot needs about 400 MB")
     assert f"ulimit {flag} allows 400 MB" in last

@@ -63,7 +63,8 @@ def poisson():
 
 
 @pytest.mark.parametrize(
-    ("function", "options"), [("bgm", {}), ("bgm", {"rule": "calibrated"}), ("data_splitting", {"offset": 0})]
+    ("function", "options"),
+    [("bgm", {}), ("bgm", {"rule": "calibrated"}), ("data_splitting", {"offset": 0})],
 )
 def test_one_class_is_all_that_a_new_family_needs(poisson, tmp_path, function, options):
     rng = np.random.default_rng(0)
@@ -71,6 +72,6 @@ def test_one_class_is_all_that_a_new_family_needs(poisson, tmp_path, function, o
     adata.obs["y"] = rng.poisson(np.exp(0.4 * adata.X[:, :4].sum(axis=1)))
     getattr(bg.tl, function)(adata, "y", family="poisson", key_added="k", **options)
     assert adata.var["k"].iloc[:4].all()
-    assert adata.var["k"].sum() <= 6
+    assert set(bg.get.results(adata, "k")["var_index"][:4]) == {0, 1, 2, 3}
     bg.tl.audit(adata, "k", n_runs=2)
     assert "poisson regression of y" in bg.report(adata, tmp_path / "r.html", key="k").read_text("utf-8")
