@@ -18,7 +18,7 @@ from ._samples import sample_pvalues
 N_WORLDS = 80
 _LEAST_NULLS = 5
 # The worlds are fitted to the same noise that they judge, which flatters the estimate a little.
-_MARGIN = 1.1
+MARGIN = 1.1
 
 
 def calibrated_rule(problem: Problem, runner: Runner, *, fdr: float, cv_repeats: int) -> Selection:
@@ -30,12 +30,7 @@ def robust_fit(problem: Problem, cv_repeats: int, runner: Runner, share: float) 
     """The lasso at the penalty of least error. It is then refitted with the family's robust loss, if it has one."""
     fit, choice = problem.tune(cv_repeats, runner, share)
     fit.walk_to(choice.least_error, 1e-4)
-    residual = fit.residuals()[0]
-    if (family := problem.family.robust(residual)) is not problem.family:
-        plain, fit = fit, Lasso(problem.design, problem.y, family, start=fit.coef[0])
-        fit.solve(plain.penalty * family.gradient(problem.y, plain.eta[0]).std() / residual.std(), 1e-3)
-        fit.converged &= plain.converged
-    return fit, choice
+    return fit.robust(), choice
 
 
 def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr: float) -> Selection:
@@ -52,7 +47,7 @@ def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr:
     chance = np.max([_tail(simulated[kind][~worlds.true[kind]], observed) for kind in kinds], axis=0)
     if problem.samples is not None:
         chance, n_null = np.maximum(chance, sample_pvalues(problem, fit)), len(observed)
-    qvalue = step_up(chance, _MARGIN * n_null)
+    qvalue = step_up(chance, MARGIN * n_null)
     chosen = observed[qvalue <= fdr]
     return Selection(
         qvalue=qvalue,

@@ -45,10 +45,21 @@ def free_response(problem: Problem) -> np.ndarray:
 
 def sample_pvalues(problem: Problem, fit: Lasso) -> np.ndarray:
     """A p-value for each feature; 1 for those too weak to be worth testing."""
+    k = problem.design.n_fixed
+    features = strongest(fit, n_testable(problem, int(np.count_nonzero(fit.coef[0, k:]))))
+    direction = np.where(fit.coef[0] != 0, fit.coef[0], -fit.gradient[0])[k + features]
+    return joint_sample_pvalues(problem, features, direction)
+
+
+def n_testable(problem: Problem, wanted: int) -> int:
+    """How many features to test together: enough to moderate their variances, and few enough for the rows."""
+    return min(max(_LEAST_CANDIDATES, wanted), max((problem.design.n - problem.design.n_fixed) // 3, 1))
+
+
+def joint_sample_pvalues(problem: Problem, features: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """Test some features, each given the others, for a link of the given sign. All other features get 1."""
     assert problem.samples is not None
     design, k, n = problem.design, problem.design.n_fixed, problem.design.n
-    count = min(max(_LEAST_CANDIDATES, int(np.count_nonzero(fit.coef[0, k:]))), max((n - k) // 3, 1))
-    features = strongest(fit, count)
     part, y = design.take(with_fixed(design, features)), free_response(problem)
     gram, link = part.gram(), part.score(y[None])[0]
     adjust, adjustment_error = _adjustment(part, gram, link, y, units_of(problem))
@@ -70,7 +81,6 @@ def sample_pvalues(problem: Problem, fit: Lasso) -> np.ndarray:
     variance, df = moderate(inflation @ deviations**2, (diagonal - leverage).sum() ** 2 / squares)
 
     t = (link[k:] @ adjust) / np.sqrt(variance + adjustment_error)
-    direction = np.where(fit.coef[0] != 0, fit.coef[0], -fit.gradient[0])[k + features]
     pvalue[features] = np.where(t * direction > 0, 2 * special.stdtr(df, -np.abs(t)), 1.0)
     return pvalue
 

@@ -2,5 +2,5 @@
 
 from ._adjusted import without_covariates
 from ._dense_kernels import WIDTH
-from ._design import DEPENDENT, DenseDesign, Design, ShiftedDesign
+from ._design import DENSE_VALUES, DEPENDENT, DenseDesign, Design, ShiftedDesign
 from ._prepare import Columns, fixed_columns, prepare, with_fixed

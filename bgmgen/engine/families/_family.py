@@ -75,6 +75,10 @@ class Family(ABC):
         """A version that resists outliers among such residuals."""
         return self
 
+    def pseudo_response(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        """A response whose plain fit has the estimates and the variance of this family's fit near eta."""
+        return y
+
     def likelihood(self, y: np.ndarray, eta: np.ndarray) -> tuple[Family, np.ndarray]:
         """A family whose loss is a likelihood, and a response, that give this gradient at eta."""
         return self, y

@@ -57,5 +57,8 @@ class Huber(Linear):
     def gradient(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
         return np.clip(eta - y, -self.clip, self.clip) * weights
 
+    def pseudo_response(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        return eta - self.gradient(y, eta) / max(np.mean(np.abs(y - eta) <= self.clip), 0.5)
+
     def likelihood(self, y: np.ndarray, eta: np.ndarray) -> tuple[Family, np.ndarray]:
         return Linear(), eta - self.gradient(y, eta)

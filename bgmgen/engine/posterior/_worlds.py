@@ -14,10 +14,12 @@ import numpy as np
 
 from ..._utils import Runner
 from ..design import Design, with_fixed
+from ..families import Family
 from ..solver import Lasso, Problem
-from ._gibbs import Chain
+from ._expansion import Expansion
+from ._gibbs import draw_odds, slab_sizes, sweep
 
-_CANDIDATES = 1000
+CANDIDATES = 1000
 _BURN_IN = 100
 _SPACING = 4
 
@@ -69,10 +71,10 @@ def strongest(fit: Lasso, count: int) -> np.ndarray:
 def draw_worlds(fit: Lasso, count: int, rng: np.random.Generator, runner: Runner) -> Worlds:
     """Sample worlds, starting from a lasso fit. Only its strongest features can have effects."""
     design, k = fit.design, fit.design.n_fixed
-    columns = with_fixed(design, strongest(fit, max(_CANDIDATES, int(np.count_nonzero(fit.coef[0])))))
+    columns = with_fixed(design, strongest(fit, max(CANDIDATES, int(np.count_nonzero(fit.coef[0])))))
     part = design.take(columns)
     family, y = fit.family.likelihood(fit.y[0], fit.eta[0])
-    chain = Chain(part, y, family, fit.coef[0, columns], design.width - k)
+    chain = _Chain(part, y, family, fit.coef[0, columns], design.width - k)
     out = np.empty((count, part.width))
     for world in range(count):
         for _ in range(_SPACING if world else _BURN_IN):
@@ -82,3 +84,55 @@ def draw_worlds(fit: Lasso, count: int, rng: np.random.Generator, runner: Runner
     true = np.zeros((count, design.width), dtype=bool)
     true[:, columns] = out != 0
     return Worlds(columns, out, true[:, k:])
+
+
+class _Chain:
+    """Gibbs sampling on a quadratic log-likelihood, with the fixed columns following the features.
+
+    The quadratic is exact for a linear model. Any other gets its true gradient at every sweep, but keeps
+    the lasso fit's Hessian: following the curvature down would let it run away to worlds that separate the
+    classes. Where they are nearly separate already, a
+    sweep that it misjudges is undone and the next made with more damping.
+    """
+
+    def __init__(
+        self, part: Design, y: np.ndarray, family: Family, coef: np.ndarray, n_features: int
+    ) -> None:
+        self.part, self.y, self.family, self.coef, self.n_features = part, y, family, coef, n_features
+        k, size = part.n_fixed, np.count_nonzero(coef[part.n_fixed :])
+        eta = part.predict(coef[None])[0]
+        self.model = Expansion(part, None if family.quadratic else family.curvature(y, eta), size)
+        self.damping = 1.0
+        self._expand(eta)
+        error = self.model.standard_error(family.noise_variance(self.loss, part.n))
+        self.sizes = slab_sizes(error, 2 * np.abs(coef[k:]).max())
+        self.counts = np.full(len(self.sizes), size / 2 / len(self.sizes))
+
+    def _expand(self, eta: np.ndarray) -> None:
+        self.offset, self.score = self.model.scores(-self.family.gradient(self.y, eta))
+        self.loss = self.family.loss(self.y, eta)
+        self.curvature_ratio = 1.0
+        if not self.family.quadratic:
+            self.curvature_ratio = max(self.family.curvature(self.y, eta).sum() / self.model.total, 1.0)
+
+    def step(self, rng: np.random.Generator) -> None:
+        k, scale = self.part.n_fixed, self.curvature_ratio * self.damping
+        df = rng.chisquare(self.part.n - k) if self.family.quadratic else self.part.n - k
+        noise = self.family.noise_variance(self.loss, df) / scale
+        odds = draw_odds(self.counts, self.n_features, rng)
+        coef, score, counts = self.coef.copy(), self.score / scale, self.counts.copy()
+        draws = rng.random(len(score)), rng.standard_normal(len(score))
+        sweep(self.model.gram, score, coef[k:], noise, self.sizes, odds, *draws, counts)
+        change = coef[k:] - self.coef[k:]
+        coef[:k] += self.offset / scale - self.model.on_fixed @ change
+        expected = self.loss - change @ (self.score + scale * score) / 2
+        if self.family.quadratic:
+            self.coef, self.counts, self.score, self.loss = coef, counts, score, expected
+            self.offset = np.zeros(k)
+            return
+        eta = self.part.predict(coef[None])[0]
+        if self.family.loss(self.y, eta) > expected + 5 + np.count_nonzero(self.coef) / 4:
+            self.damping *= 1.5
+            return
+        self.coef, self.counts, self.damping = coef, counts, max(0.9 * self.damping, 1.0)
+        self._expand(eta)

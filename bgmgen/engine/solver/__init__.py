@@ -5,5 +5,5 @@ from ._cv import Choice
 from ._folds import assign_folds
 from ._lasso import EXCLUDED, Lasso
 from ._newton import Losses, descend
-from ._problem import Problem, Selection, Stream
+from ._problem import Problem, Selection, Signal, Stream
 from ._quadratic import solve_batch, violations

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..design import DenseDesign, fixed_columns, without_covariates
@@ -34,4 +36,4 @@ def adjusted(problem: Problem) -> tuple[Problem, np.ndarray]:
         return problem, np.ones(problem.design.width - k)
     free = without_covariates(problem.design)
     y = unexplained(free.fixed, problem.y) if problem.family.quadratic else problem.y
-    return problem.with_response(y, problem.seed, free), free.scale[k:]
+    return replace(problem.with_response(y, problem.seed, free), given=problem.design), free.scale[k:]

@@ -115,6 +115,16 @@ class Lasso:
             start = self.coef
         self.converged = False
 
+    def robust(self) -> Lasso:
+        """One fit again with the family's robust loss, if it has one. The penalty shrinks with the residuals' spread."""
+        y, residual = self.y[0], self.residuals()[0]
+        if (family := self.family.robust(residual)) is self.family:
+            return self
+        fit = Lasso(self.design, y, family, start=self.coef[0])
+        fit.solve(self.penalty * family.gradient(y, self.eta[0]).std() / residual.std(), 1e-3)
+        fit.converged &= self.converged
+        return fit
+
     def residuals(self) -> np.ndarray:
         """-dL / d eta: for a likelihood, the response less its expected value."""
         return -self.family.gradient(self.y, self.eta)

@@ -22,6 +22,7 @@ class Stream(IntEnum):
     FOLDS, MIRRORS, CHANCE_MIRRORS = 0, 1, 6
     WORLDS, RESPONSES = 2, 3
     AUDIT_WORLDS, AUDIT_RUNS = 4, 5
+    CHAINS = 7
     GAUSSIAN_MIRRORS, SPLITS, KNOCKOFF_COPIES, KNOCKOFF_SWAPS = 10, 11, 12, 13
 
 
@@ -37,6 +38,10 @@ class Problem:
     unit: float
     """Multiplies a coefficient back to the user's response."""
     seed: int
+    given: Design | None = None
+    """The design before the covariates were taken out, if they were."""
+    copies: np.ndarray | None = None
+    """How many identical columns each feature stands for. By default, one."""
 
     @classmethod
     def of(
@@ -46,8 +51,8 @@ class Problem:
         return cls(design, y, family, samples, unit, seed)
 
     def with_response(self, y: np.ndarray, seed: int, design: Design | None = None) -> Problem:
-        problem = Problem.of(design or self.design, y, self.family, seed, self.samples)
-        return replace(problem, unit=problem.unit * self.unit)
+        y, unit = self.family.standardise(y)
+        return replace(self, design=design or self.design, y=y, unit=unit * self.unit, seed=seed)
 
     def stream(self, purpose: Stream, *numbers: int) -> np.random.Generator:
         """A generator of its own for each purpose, so that the order of work cannot matter."""
@@ -67,6 +72,17 @@ class Problem:
 
 
 @dataclass(frozen=True)
+class Signal:
+    """Features of which at least one matters. The lead is the first."""
+
+    members: np.ndarray
+    correlation: np.ndarray
+    """Of each member with the lead."""
+    probability: float
+    qvalue: float = 1.0
+
+
+@dataclass(frozen=True)
 class Selection:
     """A method's answer, by feature."""
 
@@ -79,3 +95,5 @@ class Selection:
     penalty: float = np.nan
     cv_score: float = np.nan
     converged: bool = True
+    signals: tuple[Signal, ...] | None = None
+    """If the FDR is over sets: those that some level selects, best first. A member has its signal's q-value."""

@@ -1,0 +1,189 @@
+"""The sweeps of one chain that samples which features matter.
+
+Moves are drawn from a quadratic model of the loss, which for least squares is the loss. For the logistic loss each is
+then accepted with probability min(1, exp(change of the model - change of the loss)). That is delayed acceptance
+(Christen and Fox 2005), and it makes the draws those of the true posterior however rough the model is.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..compiling import kernel
+from ._gibbs import draw_effect, draw_odds, draw_slab, set_effect
+
+_NEGLIGIBLE = 10.0  # A place whose log weight is this far below the best is not offered.
+
+
+@kernel
+def logistic_loss(
+    margin: np.ndarray, one: np.ndarray, a: float, two: np.ndarray, b: float, out: np.ndarray
+) -> float:
+    """sum(log(1 + exp(t))) at ``t = margin + a one + b two``, which goes to ``out``.
+
+    Calls of exp and log would keep the loop from using vector instructions. So exp(-|t|) is a Taylor series at
+    |t| / 64, squared six times, and one logarithm serves a product of many rows. A row's error is below 1e-11.
+    """
+    total = 0.0
+    for first in range(0, len(margin), 512):
+        m, x, z, t = (
+            margin[first : first + 512],
+            one[first : first + 512],
+            two[first : first + 512],
+            out[first : first + 512],
+        )
+        positive, product = 0.0, 1.0
+        for i in range(len(m)):
+            t[i] = value = m[i] + a * x[i] + b * z[i]
+            u = abs(value)
+            positive += 0.5 * (value + u)
+            u = (u if u < 40.0 else 40.0) * (-1 / 64)
+            e = 1 + u * (
+                1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u * (1 / 5040))))))
+            )
+            e *= e
+            e *= e
+            e *= e
+            e *= e
+            e *= e
+            product *= 1 + e * e
+        total += positive + np.log(product)
+    return total
+
+
+@kernel
+def _accepts(
+    signed: np.ndarray,
+    margins: np.ndarray,
+    loss: np.ndarray,
+    j: int,
+    a: float,
+    k: int,
+    b: float,
+    modelled: float,
+    rng: np.random.Generator,
+) -> bool:
+    """Whether to add a to column j and b to column k, which changes the model by ``modelled``. Updates the loss."""
+    if len(signed) == 0:
+        loss[0] += modelled
+        return True
+    now = int(loss[1])
+    new = logistic_loss(margins[now], signed[j], a, signed[k], b, margins[1 - now])
+    if new - loss[0] - modelled > rng.standard_exponential():
+        return False
+    loss[0], loss[1] = new, 1 - now
+    return True
+
+
+@kernel
+def _new_place(
+    gram: np.ndarray,
+    half_diagonal: np.ndarray,
+    score: np.ndarray,
+    coef: np.ndarray,
+    j: int,
+    noise: float,
+    uniform: float,
+    weight: np.ndarray,
+) -> tuple[int, float]:
+    """Draw where effect j goes, and with which sign, if it keeps its size. The prior is the same at every place."""
+    effect, size, row = coef[j], abs(coef[j]), gram[j]
+    best = (abs(score[j] + effect * row[j]) - size * half_diagonal[j]) * (size / noise)
+    rivals = 0
+    for k in range(len(coef)):
+        weight[k] = (abs(score[k] + effect * row[k]) - size * half_diagonal[k]) * (size / noise)
+        rivals += (weight[k] > best - _NEGLIGIBLE) & (coef[k] == 0)
+    if rivals == 0:
+        return j, effect
+    for k in range(len(coef)):
+        if weight[k] > best and coef[k] == 0:
+            best = weight[k]
+    total, first, last = 0.0, j, j
+    for k in range(len(coef)):
+        if weight[k] > best - _NEGLIGIBLE and (coef[k] == 0 or k == j):
+            other_sign = np.exp(-2 * abs(score[k] + effect * row[k]) * size / noise)
+            total += np.exp(weight[k] - best) * (1 + other_sign)
+            first, last = min(first, k), k
+        weight[k] = total
+    k = first
+    while k < last and weight[k] <= uniform * total:
+        k += 1
+    below = weight[k - 1] if k else 0.0
+    link = score[k] + effect * row[k]
+    likelier = (uniform * total - below) * (1 + np.exp(-2 * abs(link) * size / noise)) <= weight[k] - below
+    return k, np.copysign(size, link if likelier else -link)
+
+
+@kernel
+def run_sweeps(
+    gram: np.ndarray,
+    signed: np.ndarray,
+    sizes: np.ndarray,
+    n_features: int,
+    df: float,
+    coef: np.ndarray,
+    slab: np.ndarray,
+    offset: np.ndarray,
+    score: np.ndarray,
+    margins: np.ndarray,
+    loss: np.ndarray,
+    rng: np.random.Generator,
+    out: np.ndarray,
+) -> None:
+    """Write the coefficients after each sweep to a row of ``out``. The arguments from ``coef`` on are the state.
+
+    ``signed`` has a row for each feature, then for each fixed direction: how it moves the margins (1 - 2 y) eta. With
+    no rows, the model is the loss. ``df`` is that of the noise, or 0 if its variance is 1. ``slab`` is each effect's
+    size, and ``offset`` the fixed directions' coefficients, which are standard normal under the model. ``loss`` is the
+    loss, and which row of ``margins`` is current.
+    """
+    width = len(coef)
+    half_diagonal, work, weight = np.empty(width), np.empty(width), np.empty(2 * len(sizes))
+    active, counts = np.empty(width, np.int64), np.empty(len(sizes))
+    for j in range(width):
+        half_diagonal[j] = gram[j, j] / 2
+    for step in range(len(out)):
+        counts[:] = 0
+        for j in range(width):
+            if coef[j] != 0:
+                counts[slab[j]] += 1
+        odds = draw_odds(counts, n_features, rng)
+        noise = max(loss[0] / rng.standard_gamma(df / 2), 1e-12) if df else 1.0
+        n_active = 0
+        for j in range(width):
+            variance = 0.5 / half_diagonal[j]
+            estimate, error, new = coef[j] + score[j] * variance, noise * variance, 0.0
+            drawn = draw_slab(estimate, error, sizes, odds, rng.random(), weight)
+            if drawn >= 0:
+                new = draw_effect(estimate, error, sizes, drawn, rng.standard_normal())
+            change = new - coef[j]
+            if change != 0:
+                modelled = change * (change * half_diagonal[j] - score[j])
+                if _accepts(signed, margins, loss, j, change, j, 0.0, modelled, rng):
+                    set_effect(gram, score, coef, j, new)
+                    slab[j] = drawn // 2
+            if coef[j] != 0:
+                active[n_active] = j
+                n_active += 1
+        # One feature at a time cannot cross between near-copies, so effects are also moved whole.
+        for _ in range(n_active):
+            which = int(rng.random() * n_active)
+            j = active[which]
+            k, new = _new_place(gram, half_diagonal, score, coef, j, noise, rng.random(), work)
+            if k == j:
+                continue
+            old = coef[j]
+            modelled = old * (old * half_diagonal[j] + score[j])
+            modelled += new * (new * half_diagonal[k] - score[k] - old * gram[j, k])
+            if _accepts(signed, margins, loss, j, -old, k, new, modelled, rng):
+                set_effect(gram, score, coef, j, 0.0)
+                set_effect(gram, score, coef, k, new)
+                slab[k], active[which] = slab[j], k
+        for j in range(len(signed) - width):
+            new = rng.standard_normal()
+            if _accepts(
+                signed, margins, loss, width + j, new - offset[j], 0, 0.0, (new**2 - offset[j] ** 2) / 2, rng
+            ):
+                offset[j] = new
+        for j in range(width):
+            out[step, j] = coef[j]
