@@ -36,6 +36,11 @@ def bgmgen(adata: AnnData, cores: int, **options: Any) -> Selected:
     return adata.var["bgm"].to_numpy()
 
 
+def bgmgen_signals(adata: AnnData, cores: int) -> Selected:
+    bg.tl.signals(adata, "y", n_jobs=cores)
+    return None
+
+
 def bgmgen_drugs(adata: AnnData, cores: int) -> Selected:
     bg.tl.bgm(adata, adata.uns["hivdb"]["drugs"] if "hivdb" in adata.uns else "y", n_jobs=cores)
     return None
@@ -95,6 +100,7 @@ CONTENDERS: dict[str, Callable[[AnnData, int], Selected]] = {
     "bgmgen, calibrated": partial(bgmgen, rule="calibrated"),
     "bgmgen, one pair": partial(bgmgen, n_draws=2, cv_repeats=1),
     "bgmgen, one pair, all features": partial(bgmgen, n_draws=2, cv_repeats=1, mirrors="all"),
+    "bgmgen, signals": bgmgen_signals,
     "bgmgen, every drug": bgmgen_drugs,
     "bgmgen, recipe and fit on disk": bgmgen_on_disk,
     "scikit-learn CV": scikit_learn,

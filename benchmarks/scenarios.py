@@ -55,6 +55,11 @@ def factors(rng: Rng, n: int, p: int) -> np.ndarray:
     return rng.standard_normal((n, 5)) @ rng.normal(0, 0.45, (5, p)) + rng.standard_normal((n, p))
 
 
+def counts(rng: Rng, n: int, p: int) -> np.ndarray:
+    """Raw Poisson counts, from log-normal rates that follow five programmes."""
+    return rng.poisson(np.exp(0.8 * factors(rng, n, p) - 1.5)).astype(float)
+
+
 def blocks(rng: Rng, n: int, p: int, size: int, rho: float) -> np.ndarray:
     """Independent autoregressive blocks."""
     return np.hstack([autoregressive(rng, n, size, rho) for _ in range(p // size)])
@@ -224,7 +229,16 @@ MISUSES: dict[str, Callable[[Rng], Case]] = {
     "batch, no covariate": lambda rng: _batch(rng, False),
 }
 
+WRONG_MODELS: dict[str, Callable[[Rng], Case]] = {
+    "tiny effects": lambda rng: planted(rng, blood(), 200, 0.01, 0.06),
+    "skewed counts": lambda rng: planted(
+        rng, counts(rng, 600, 300), 8, 0.15, 0.4, noise=rng.lognormal(0, 0.8, 600)
+    ),
+    "huge effects": lambda rng: planted(rng, mice(rng, 400), 2, 2, 5, intercept=-1),
+}
+"""Further departures from the model and the prior of signals."""
+
 
 def draw(name: str, repetition: int) -> Case:
     rng = np.random.default_rng([zlib.crc32(name.encode()), repetition])
-    return (SCENARIOS | MISUSES)[name](rng)
+    return (SCENARIOS | MISUSES | WRONG_MODELS)[name](rng)

@@ -19,8 +19,8 @@ from sphinx.writers.html5 import HTML5Translator
 import bgmgen
 
 NAVIGATION = {
-    "Tutorials": ("notebooks", "quickstart donors hiv glucocorticoid simulations"),
-    "Manual": ("docs", "method rules experiments inputs data results cli clusters"),
+    "Tutorials": ("notebooks", "quickstart signals donors hiv glucocorticoid simulations"),
+    "Manual": ("docs", "method rules signals experiments inputs data results cli clusters"),
     "Measurements": ("docs", "accuracy case-studies comparison speed"),
     "Reference": ("docs", "api ../CHANGELOG architecture"),
 }

@@ -13,7 +13,7 @@ from nbclient import NotebookClient
 
 FOLDER = Path(__file__).parents[1] / "notebooks"
 NOTEBOOKS = sorted(path.stem for path in FOLDER.glob("*.ipynb"))
-WITHOUT_DATA = {"quickstart", "simulations"}
+WITHOUT_DATA = {"quickstart", "signals", "simulations"}
 
 
 def read(name):

@@ -11,7 +11,7 @@ from anndata import AnnData
 
 from .. import _results
 from .._utils import inform, listing, warn
-from ..errors import ResultError
+from ..errors import ArgumentError, ResultError
 from ._matching import find_members
 from ._members import Matches, Panel, as_table, count, mutation_keys, share
 
@@ -23,6 +23,11 @@ def store_panels(
 ) -> None:
     results = {each: _results.read(adata, each) for each in _results.as_keys(adata, key)}
     unit, panels = find_members(adata, as_table(panel, name), **matching)
+    taken = {*_results.SIGNAL_COLUMNS} & {*panels}
+    if taken and any("signals" in result.tables for result in results.values()):
+        raise ArgumentError(
+            f"A panel cannot be named {listing(taken)}, like a column of the signals.", "Rename it."
+        )
     _describe(panels, unit)
     for each, result in results.items():
         _results.write_tables(adata, each, _tables(result, panels, unit))
@@ -77,23 +82,27 @@ class Scorer:
             raise ResultError(
                 "An HIV panel needs var['position'] and var['residue'], which have been removed."
             )
+        self._signals = _results.signal_numbers(result)
+        if self._signals is not None:
+            self.unit = "signal"
 
-    def count(self, chosen: np.ndarray) -> tuple[int, int]:
-        """The number of distinct units selected, and of those in the panel."""
-        return count(self._units[chosen], self.inside[chosen])
+    def count(self, chosen: np.ndarray, contrast: int, inside: np.ndarray | None = None) -> tuple[int, int]:
+        """The number of distinct units that a contrast selects, and of those in the panel."""
+        inside = self.inside if inside is None else inside
+        if self._signals is None:
+            return count(self._units[chosen], inside[chosen])
+        numbers = self._signals[:, contrast]
+        return len(set(numbers[chosen])), len(set(numbers[chosen & inside]))
 
-    def afsr(self, chosen: np.ndarray) -> float:
-        return self._outside(chosen, self.inside)
+    def afsr(self, chosen: np.ndarray, contrast: int, inside: np.ndarray | None = None) -> float:
+        n_selected, n_inside = self.count(chosen, contrast, inside)
+        return share(n_selected - n_inside, n_selected)
 
-    def afsr_plus(self, chosen: np.ndarray) -> float:
-        return self._outside(chosen, self.inside | self.extension.inside) if self.extension else np.nan
+    def afsr_plus(self, chosen: np.ndarray, contrast: int) -> float:
+        return self.afsr(chosen, contrast, self.inside | self.extension.inside) if self.extension else np.nan
 
     def members_among(self, features: np.ndarray) -> set[str]:
         return set(self._matched["member"][features[self._matched["row"].to_numpy()]])
-
-    def _outside(self, chosen: np.ndarray, inside: np.ndarray) -> float:
-        n_selected, n_inside = count(self._units[chosen], inside[chosen])
-        return share(n_selected - n_inside, n_selected)
 
 
 def panel_scorers(adata: AnnData, key: str, result: _results.Result) -> dict[str, Scorer]:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
 
-_EFFECTS, _COLUMNS = 20, 60
+_EFFECTS, _SIGNALS, _COLUMNS = 20, 12, 60
 
 
 class Figure(NamedTuple):
@@ -46,6 +46,11 @@ def contrast(adata: AnnData, key: str, name: str, fdr: float | None, table: pd.D
         caption = "The largest effects among the selected features."
         figures.append(_draw(caption, pl.effects, adata, name, key=key, fdr=fdr, n_top=_EFFECTS))
     return figures
+
+
+def signals(adata: AnnData, key: str, name: str, fdr: float | None) -> list[Figure]:
+    caption = "The likeliest members of the best signals, and their correlation r with the lead."
+    return [_draw(caption, pl.signals, adata, name, key=key, fdr=fdr, n_top=_SIGNALS)]
 
 
 def audit(adata: AnnData, key: str, name: str) -> list[Figure]:

@@ -46,9 +46,9 @@ def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
     level = contrasts["fdr"].iloc[0]
     each = " in each contrast" if len(fitted) > 1 else ""
     sentences = [
-        f"Features were selected by {name}, as implemented in bgmgen {version}, "
+        f"{info['unit'].capitalize()} were selected by {name}, as implemented in bgmgen {version}, "
         f"at a target false discovery rate of {level:g}{each}.",
-        *_data(params, fitted),
+        *_data(params, fitted, folds=info["unit"] == "features"),
         *procedure,
     ]
     if nested := info["fitted_on"].get("nested_in"):
@@ -64,7 +64,7 @@ def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
     return " ".join([*sentences, f"The random seed was {params['rng']}."])
 
 
-def _data(params: dict[str, Any], fitted: pd.DataFrame) -> Iterable[str]:
+def _data(params: dict[str, Any], fitted: pd.DataFrame, folds: bool) -> Iterable[str]:
     models = []
     for (family, _), rows in fitted.groupby(
         ["family", fitted["response"].where(fitted["group"] != "", "")], sort=False
@@ -96,7 +96,7 @@ def _data(params: dict[str, Any], fitted: pd.DataFrame) -> Iterable[str]:
         yield "Observations were taken to be independent."
     elif "sample_key" in params:
         samples = f"{params['sample_key']} ({_span(fitted['n_samples'])} samples)"
-        yield f"Observations were grouped by {samples}, and each sample was held out whole."
+        yield f"Observations were grouped by {samples}{', and each sample was held out whole' * folds}."
 
 
 def _joined(names: Iterable[Any]) -> str:

@@ -15,6 +15,7 @@ from .._utils import PathLike, atomic_path, listing, progress, refuse_overwrite
 from ..errors import ArgumentError
 from . import _figures
 from ._methods import methods, preparation
+from ._signals import signal_sections
 
 _ILLUSTRATED = 30
 """Only this many contrasts get figures of their own, which bounds the time and the file's size."""
@@ -42,7 +43,8 @@ def report(
     path
         The file to write, ending in ``.html``.
     key
-        The result. Of several, the first is presented in full and then compared with the others.
+        The result. Of several, the first is presented in full and then compared with the others. Signals
+        get a section of their own.
     fdr
         Cut at this level instead of that of the fit. The methods paragraph then says so.
     title, note
@@ -60,7 +62,13 @@ def report(
     refuse_overwrite([target], [adata.filename])
     keys = _results.as_keys(adata, key)
     analyses = [_analysis(adata, each, fdr) for each in keys]
+    analyses.sort(key=lambda analysis: analysis["unit"] == "signals")
     main = analyses[0]
+    for analysis in analyses:
+        if analysis["unit"] == "signals":
+            analysis["signals"] = signal_sections(adata, analysis, fdr, _ILLUSTRATED)
+    compared = [analysis for analysis in analyses if analysis["unit"] == "features"]
+    compared_keys = [analysis["key"] for analysis in compared]
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -75,10 +83,11 @@ def report(
         main=main,
         analyses=analyses,
         preparation=preparation(main["fitted_on"]),
-        overview=_figures.overview(adata, keys[0], fdr),
-        sections=_sections(adata, main, fdr),
+        overview=_figures.overview(adata, main["key"], fdr),
+        compared=compared,
+        sections=_sections(adata, compared[0], fdr) if compared else [],
         scores=_scores(adata, [each for each in analyses if each["panels"]], fdr),
-        comparison=_comparison(adata, keys, fdr) if len(keys) > 1 else None,
+        comparison=_comparison(adata, compared_keys, fdr) if len(compared) > 1 else None,
         illustrated=_ILLUSTRATED,
     )
     with atomic_path(target) as temporary:

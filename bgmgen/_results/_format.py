@@ -41,6 +41,10 @@ CORRELATED_LEVEL = 0.5
 _ARRAYS = (*NUMBERS, "excluded", "tie", "id")
 _DICTS = ("params", "fitted_on", "versions", "tables")
 _PARTS = ("format_version", "method", "fit", "contents", "warnings", "reasons", *_DICTS)
+SIGNAL_COLUMNS = {
+    **dict.fromkeys(("contrast", "signal", "feature", "size"), int),
+    **{"probability": float, "qvalue": float, "sign": int, "correlation": float, "signal_probability": float},
+}
 
 
 @dataclass
@@ -60,6 +64,9 @@ class Result:
 
     ``tables["correlated"]`` holds, for each feature that some level selects, its most correlated tested
     features: ``contrast`` (a column number), ``feature`` and ``other`` (ids), ``correlation``.
+
+    ``tables["signals"]`` is there if the FDR is over signals. It has the `SIGNAL_COLUMNS` of `get.signals`, for each
+    signal that some level selects, with ``contrast`` a column number and ``feature`` an id.
     """
 
     method: str

@@ -68,6 +68,15 @@ def rows_of(result: _format.Result, ids: pd.Series) -> np.ndarray:
     return np.array([rows.get(feature, -1) for feature in ids.tolist()], dtype=int)
 
 
+def signal_numbers(result: _format.Result) -> np.ndarray | None:
+    """Features by contrasts: the number of each feature's signal, or 0. None if the result is of single features."""
+    if (table := result.tables.get("signals")) is None:
+        return None
+    numbers, row = np.zeros(result.qvalue.shape, dtype=int), rows_of(result, table["feature"])
+    numbers[row[row >= 0], table["contrast"].to_numpy(int)[row >= 0]] = table["signal"][row >= 0]
+    return numbers
+
+
 def panels(result: _format.Result) -> dict[str, pd.DataFrame]:
     """For each annotated panel: ``unit``, ``member``, and the ``row`` of a feature that it matches, or -1."""
     if (table := result.tables.get("panels")) is None:

@@ -17,7 +17,7 @@ _NOTE = (
 @click.command()
 @click.option("--out", type=_output.FOLDER, default="results/demo", show_default=True, help=_output.HELP)
 def demo(out: Path) -> None:
-    """Select genes for each cell type of 700 real blood cells.
+    """Select genes, and find signals, for each cell type of 700 real blood cells.
 
     The data ships inside scanpy, so nothing is downloaded.
     """
@@ -26,5 +26,7 @@ def demo(out: Path) -> None:
     _output.check(out, [])
     adata = datasets.pbmc()
     tl.bgm(adata, "bulk_labels")
-    paths = _output.write(adata, out, key="bgm", title="Cell types of 700 blood cells", note=_NOTE)
-    _output.show(adata, "bgm", paths, note=_NOTE)
+    tl.signals(adata, "bulk_labels")
+    keys = ["bgm", "signals"]
+    paths = _output.write(adata, out, keys=keys, title="Cell types of 700 blood cells", note=_NOTE)
+    _output.show(adata, keys, paths, note=_NOTE)

@@ -18,9 +18,10 @@ if TYPE_CHECKING:
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 HELP = "The folder for results.tsv, report.html, results.h5ad and the other tables."
-_TABLES = ("results", "contrasts", "correlated", "afsr", "audit")
+_TABLES = ("results", "contrasts", "correlated", "afsr", "audit", "signals")
 _FILES = (*(f"{name}.tsv" for name in _TABLES), "report.html", "results.h5ad")
-_PRINTED = 50
+_PRINTED, _MEMBERS = 50, 6
+_SIGNALS = "Signals, an extension that is not BGM. The FDR is over signals, not over their members."
 
 
 def check(folder: Path, inputs: Iterable[Path | str | None]) -> None:
@@ -30,21 +31,26 @@ def check(folder: Path, inputs: Iterable[Path | str | None]) -> None:
     check_folder(folder, _FILES, inputs)
 
 
-def write(adata: AnnData, folder: Path, *, key: str, title: str, note: str | None = None) -> list[Path]:
+def write(
+    adata: AnnData, folder: Path, *, keys: list[str], title: str, note: str | None = None
+) -> list[Path]:
     """Write the outputs. None takes its place until all are complete, so a folder never mixes two runs."""
     from .. import get
     from .._report import report
     from .._results import write_h5ad
 
-    info = get.info(adata, key)
-    absent = {"afsr": not info["panels"], "audit": info["audit_limits"] is None}
-    tables = {f"{name}.tsv": getattr(get, name)(adata, key) for name in _TABLES if not absent.get(name)}
+    info = get.info(adata, keys[0])
+    absent = {"afsr": not info["panels"], "audit": info["audit_limits"] is None, "signals": True}
+    tables = {f"{name}.tsv": getattr(get, name)(adata, keys[0]) for name in _TABLES if not absent.get(name)}
+    for key in keys:
+        if get.info(adata, key)["unit"] == "signals":
+            tables["signals.tsv"] = get.signals(adata, key)
     paths = {name: folder.expanduser() / name for name in (*tables, "report.html", "results.h5ad")}
     with ExitStack() as stack:
         partial = {name: stack.enter_context(atomic_path(path)) for name, path in paths.items()}
         for name, table in tables.items():
             write_table(table, partial[name])
-        report(adata, partial["report.html"], key=key, title=title, note=note)
+        report(adata, partial["report.html"], key=keys, title=title, note=note)
         write_h5ad(adata, partial["results.h5ad"])
         if adata.isbacked:
             adata.file.close()
@@ -53,27 +59,37 @@ def write(adata: AnnData, folder: Path, *, key: str, title: str, note: str | Non
     return list(paths.values())
 
 
-def show(adata: AnnData, key: str, paths: list[Path], *, note: str | None = None) -> None:
+def show(adata: AnnData, keys: list[str], paths: list[Path], *, note: str | None = None) -> None:
     """Print each contrast's selection, best first, and where the files are."""
     from .. import _results, get
 
     width = min(shutil.get_terminal_size().columns, 110)
-    table = get.results(adata, key)
-    click.echo()
-    for row in get.contrasts(adata, key).to_dict("records"):
-        chosen = table[table["selected"] & (table["contrast"] == row["contrast"])]
-        names = chosen["label" if "label" in chosen else "feature"].tolist()
-        if row["skipped"]:
-            outcome, text = "not fitted: see the warning above", ""
-        else:
-            outcome = f"{len(names)} selected at FDR {row['fdr']:g}"
-            rest = f" and {len(names) - _PRINTED} more" if len(names) > _PRINTED else ""
-            text = ", ".join(names[:_PRINTED]) + rest
-            if not names and row["least_fdr"] < 1:
-                text = f"The least level that selects something is {_results.round_up(row['least_fdr'])}."
-        click.echo(f"{click.style(row['contrast'], bold=True)} ({outcome})")
-        for line in textwrap.wrap(text, width - 2, break_on_hyphens=False, break_long_words=False):
-            click.echo(f"  {line}")
+    for key in keys:
+        of_signals = get.info(adata, key)["unit"] == "signals"
+        table = get.signals(adata, key) if of_signals else get.results(adata, key).query("selected")
+        click.echo(f"\n{_SIGNALS}" if of_signals else "")
+        for row in get.contrasts(adata, key).to_dict("records"):
+            chosen = table[table["contrast"] == row["contrast"]]
+            names = chosen["label" if "label" in chosen else "feature"]
+            outcome, lines = f"{row['n_selected']} selected", [_some(names.tolist(), _PRINTED)]
+            if of_signals:
+                sets = [own.tolist() for _, own in names.groupby(chosen["signal"])]
+                outcome = f"{len(sets)} signal{'s' * (len(sets) != 1)}"
+                lines = [_some([own[0] for own in sets if len(own) == 1], _PRINTED)]
+                lines += [f"one of {_some(own, _MEMBERS)}" for own in sets if len(own) > 1][:_PRINTED]
+            if names.empty and row["least_fdr"] < 1:
+                lines = [f"The least level that selects something is {_results.round_up(row['least_fdr'])}."]
+            outcome = (
+                "not fitted: see the warning above" if row["skipped"] else f"{outcome} at FDR {row['fdr']:g}"
+            )
+            click.echo(f"{click.style(row['contrast'], bold=True)} ({outcome})")
+            for text in lines:
+                for line in textwrap.wrap(text, width - 2, break_on_hyphens=False, break_long_words=False):
+                    click.echo(f"  {line}")
     if note:
         click.echo("\n" + textwrap.fill(note, width))
     click.echo(f"\nWrote {', '.join(path.name for path in paths)} to {paths[0].parent}")
+
+
+def _some(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

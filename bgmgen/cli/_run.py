@@ -36,7 +36,12 @@ def _method_options() -> Iterator[click.Option]:
             f"{each.defaults[name]} ({each.name})" for each in METHODS.values() if name in each.defaults
         ]
         text = f"{option.help} Default: {', '.join(defaults)}."
-        yield _option(f"--{name.replace('_', '-')}", text=text, choices=" ".join(option.choices), type=int)
+        yield _option(
+            f"--{name.replace('_', '-')}",
+            text=text,
+            choices=" ".join(option.choices),
+            type=type(option.span[0]),
+        )
 
 
 _SECTIONS = {
@@ -163,7 +168,9 @@ def run(file: Path, **values: Any) -> None:
         if values["audit"] or values["audit_runs"]:
             runs = {"n_runs": values["audit_runs"]} if values["audit_runs"] else {}
             tl.audit(adata, key, n_jobs=values["n_jobs"], **runs)
-    _output.show(adata, key, _output.write(adata, values["out"], key=key, title=f"Selection in {file.name}"))
+    _output.show(
+        adata, [key], _output.write(adata, values["out"], keys=[key], title=f"Selection in {file.name}")
+    )
 
 
 def _given(values: dict[str, Any], section: str) -> dict[str, Any]:

@@ -5,5 +5,6 @@ from ._analysis import audit, contrasts, info
 from ._comparison import comparison
 from ._correlated import correlated
 from ._features import results
+from ._signals import signals
 
-__all__ = ["afsr", "audit", "comparison", "contrasts", "correlated", "info", "results"]
+__all__ = ["afsr", "audit", "comparison", "contrasts", "correlated", "info", "results", "signals"]

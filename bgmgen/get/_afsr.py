@@ -30,7 +30,8 @@ def afsr(adata: AnnData, key: str | Sequence[str] = "bgm", *, fdr: float | None 
     A table with these columns:
 
     - ``contrast`` and ``panel``;
-    - ``n_selected`` and ``n_in_panel``: distinct names, positions or mutations, as ``unit`` says;
+    - ``n_selected`` and ``n_in_panel``: distinct names, positions or mutations, as ``unit`` says. For
+      `tl.signals` they count signals, and one is in a panel if a member is;
     - ``afsr``: the share of the selected that are outside the panel; NaN if nothing is selected;
     - ``afsr_plus``: the same outside both the panel ``X`` and its extension ``X+``; NaN without one;
     - ``recall``: the share of the panel's ``n_members`` that are selected;
@@ -55,15 +56,15 @@ def _rows(adata: AnnData, key: str, fdr: float | None) -> Iterator[dict[str, Any
     for column, contrast in enumerate(result.contrasts["contrast"]):
         chosen, tested = selected[:, column], ~np.isnan(result.qvalue[:, column])
         for name, scorer in scorers.items():
-            n_selected, n_in_panel = scorer.count(chosen)
+            n_selected, n_in_panel = scorer.count(chosen, column)
             found, reachable = len(scorer.members_among(chosen)), scorer.members_among(tested)
             yield {
                 "contrast": contrast,
                 "panel": name,
                 "n_selected": n_selected,
                 "n_in_panel": n_in_panel,
-                "afsr": scorer.afsr(chosen),
-                "afsr_plus": scorer.afsr_plus(chosen),
+                "afsr": scorer.afsr(chosen, column),
+                "afsr_plus": scorer.afsr_plus(chosen, column),
                 "recall": found / len(scorer.members) if tested.any() else np.nan,
                 "recall_tested": _panels.share(found, len(reachable)),
                 "n_members": len(scorer.members),

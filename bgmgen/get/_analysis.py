@@ -32,7 +32,7 @@ def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> 
     - ``contrast``, ``response``, ``family``, and ``group``, ``reference`` and ``split`` where they apply;
     - ``n_obs``, ``n_case``, ``n_samples`` and ``n_tested``, as they were at the fit;
     - ``fdr``, ``n_selected``, and ``least_fdr``, the least level that selects something (NaN if none does).
-      These cover the features that the AnnData holds now;
+      These cover the features that the AnnData holds now. For `tl.signals`, ``n_selected`` counts signals;
     - ``skipped``: why the contrast was not fitted, or "";
     - ``penalty``, ``cv_score`` (the share of held-out deviance explained), ``threshold`` (on the scale of
       the statistic, at the level of the fit) and ``converged``.
@@ -42,7 +42,13 @@ def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> 
     least = np.fmin.reduce(result.qvalue, axis=0, initial=1.0)
     place = list(table.columns).index("n_tested") + 1
     table.insert(place, "least_fdr", np.where(least < 1, least, np.nan))
-    table.insert(place, "n_selected", result.selected(fdr).sum(axis=0))
+    selected, numbers = result.selected(fdr), _results.signal_numbers(result)
+    counts = (
+        selected.sum(axis=0)
+        if numbers is None
+        else [len(set(own[chosen])) for own, chosen in zip(numbers.T, selected.T, strict=True)]
+    )
+    table.insert(place, "n_selected", counts)
     table.insert(place, "fdr", _results.level(result, fdr))
     return table
 
@@ -56,7 +62,8 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
     arguments, without those that were None), ``summaries`` (a line per contrast, as printed by the fit),
     ``warnings``, ``versions``, ``panels`` (their names), ``audit_limits`` (what the audit cannot see;
     None if there is no audit), and ``fitted_on``: the AnnData's ``n_obs`` at the fit, what a recipe had done to it,
-    and ``nested_in``, the columns that looked like undeclared donors.
+    and ``nested_in``, the columns that looked like undeclared donors. ``unit`` is what the FDR is over:
+    ``"features"`` or ``"signals"``.
     """
     result = _results.read(adata, key)
     limits = result.tables.get("audit_limits")
@@ -70,6 +77,7 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
         "panels": list(_results.panels(result)),
         "audit_limits": None if limits is None else limits["limit"].tolist(),
         "fitted_on": result.fitted_on,
+        "unit": "signals" if "signals" in result.tables else "features",
     }
 
 

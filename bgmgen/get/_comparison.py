@@ -10,6 +10,7 @@ from anndata import AnnData
 from .. import _results
 from .._utils import listing
 from ..errors import ArgumentError, Remedy
+from ._analysis import info
 from ._features import results
 
 
@@ -32,13 +33,12 @@ def comparison(adata: AnnData, key: Sequence[str] | None = None, *, fdr: float |
     A table of ``contrast``, ``feature`` (with ``label`` and ``position`` for HIV data), ``var_index``, a
     column for each key, ``n_methods`` (how many select the feature), and a column for each annotated panel.
     A key's column is True, False, or missing where that result did not test the feature in that contrast.
-    Within a contrast, the features that most methods agree on come first.
+    Within a contrast, the features that most methods agree on come first. For `tl.signals`, True marks a member of
+    a signal, and members have no FDR of their own.
     """
     keys = _results.as_keys(adata, key)
     tables = {each: results(adata, each, fdr=fdr).set_index(["contrast", "var_index"]) for each in keys}
-    panels = {
-        name: table for table in reversed(tables.values()) for name in table if name not in _results.COLUMNS
-    }
+    panels = {name: tables[each] for each in reversed(keys) for name in info(adata, each)["panels"]}
     if taken := set(keys) & {*_results.COLUMNS, "n_methods", *panels}:
         raise ArgumentError(
             f"The key {listing(taken)} is also the name of a column or panel.",

@@ -36,6 +36,8 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
     - ``excluded``: why the feature was not tested, or "";
     - ``tied_with``: the features that are identical to it in this contrast and share its result, or "";
     - ``var_index``: its row number in ``adata.var``, which tells duplicate names apart;
+    - for `tl.signals`, ``signal``: the number of the selected signal that holds the feature, or 0. ``selected`` and
+      ``qvalue`` are then the signal's: **the FDR is over signals, not over these rows**;
     - a column of True and False for each panel from `tl.annotate`.
     """
     result = _results.read(adata, key)
@@ -53,6 +55,8 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
         table[name] = getattr(result, name)[row, column]
     table["tied_with"] = _ties(result.tie, names)[row, column]
     table["var_index"] = row
+    if (numbers := _results.signal_numbers(result)) is not None:
+        table["signal"] = np.where(table["selected"], numbers[row, column], 0)
     for name, members in _results.panels(result).items():
         table[name] = _results.in_panel(result, members)[row]
     return pd.DataFrame(table)

@@ -4,5 +4,16 @@ from ._discoveries import discoveries
 from ._features import effects, positions, statistics
 from ._grids import comparison, heatmap
 from ._levels import audit, levels
+from ._signals import signals
 
-__all__ = ["audit", "comparison", "discoveries", "effects", "heatmap", "levels", "positions", "statistics"]
+__all__ = [
+    "audit",
+    "comparison",
+    "discoveries",
+    "effects",
+    "heatmap",
+    "levels",
+    "positions",
+    "signals",
+    "statistics",
+]

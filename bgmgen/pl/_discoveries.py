@@ -49,9 +49,9 @@ def discoveries(
     keys = _results.as_keys(adata, key)
     panel = _lookup.choose_panel(adata, keys, panel)
     bars = pd.concat([_counts(adata, each, panel, fdr) for each in keys])
-    if bars["unit"].nunique() > 1:
+    if len(set(bars["unit"]) - {"signal"}) > 1:
         raise ResultError(f"The results match {panel!r} in different ways.", "Annotate them all in one call.")
-    contrasts, unit, levels = bars["contrast"].unique(), bars["unit"].iloc[0], bars["fdr"].unique()
+    contrasts, units, levels = bars["contrast"].unique(), bars["unit"].unique(), bars["fdr"].unique()
     bars = bars.set_index(["contrast", "key"]).reindex(pd.MultiIndex.from_product([contrasts, keys]))
     several = len(keys) > 1
     grid = np.arange(len(contrasts))[:, None] * (len(keys) + several) + np.arange(len(keys))
@@ -72,7 +72,7 @@ def discoveries(
     canvas.whole_ticks(along)
     if several:
         _name_groups(ax, grid.mean(axis=1), groups, canvas.extent(names), upright=upright)
-    what = {"name": "features"}.get(unit, f"{unit}s")
+    what = " or ".join({"name": "features"}.get(unit, f"{unit}s") for unit in units)
     title = f"Discoveries at FDR {levels[0]:g}" if len(levels) == 1 else "Discoveries"
     canvas.caption(ax, title, **{"y" if upright else "x": f"Selected {what}"})
     if panel is not None:
@@ -85,7 +85,9 @@ def discoveries(
 def _counts(adata: AnnData, key: str, panel: str | None, fdr: float | None) -> pd.DataFrame:
     table = get.contrasts(adata, key, fdr=fdr).assign(key=key)
     if panel is None:
-        return table.assign(n_in_panel=table["n_selected"], unit="name")
+        return table.assign(
+            n_in_panel=table["n_selected"], unit="signal" if _lookup.of_signals(adata, key) else "name"
+        )
     if panel not in get.info(adata, key)["panels"]:
         raise ResultError(
             f"The result {key!r} lacks the panel {panel!r}.", f"Run bg.tl.annotate with key={key!r}."

@@ -57,7 +57,8 @@ def heatmap(
         return wide.reindex(index=names, columns=features["var_index"]).to_numpy(float)
 
     ax = _frame(ax, names, features, np.isnan(cells(table, "qvalue")))
-    canvas.caption(ax, f"Selected at FDR {contrasts['fdr'].iloc[0]:g}{cut}", x=ax.get_xlabel())
+    what = "Members of the signals selected" if _lookup.of_signals(adata, key) else "Selected"
+    canvas.caption(ax, f"{what} at FDR {contrasts['fdr'].iloc[0]:g}{cut}", x=ax.get_xlabel())
     if features.empty:
         canvas.notice(ax, _lookup.why_empty(contrasts))
         return ax
@@ -110,7 +111,10 @@ def comparison(
     table = get.comparison(adata, keys, fdr=fdr)
     table = table[table["contrast"] == contrast]
     methods = _lookup.method_labels(adata, keys, fdr)
-    names = [f"{name}: {table[each].sum()}" for name, each in zip(methods, keys, strict=True)]
+    names = [
+        f"{name}: {table[each].sum()}{' members' * _lookup.of_signals(adata, each)}"
+        for name, each in zip(methods, keys, strict=True)
+    ]
     table, cut = _lookup.top(table, n_top)
     votes = table[keys].to_numpy(float, na_value=np.nan).T
 

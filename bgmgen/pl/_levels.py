@@ -52,7 +52,12 @@ def levels(
     steps = np.unique([0, end, *qvalue[qvalue <= end]])
     selections = [qvalue <= step for step in steps]
     scorer = panel_scorers(adata, key, _results.read(adata, key))[panel] if panel else None
-    counts = np.array([scorer.count(chosen) if scorer else (chosen.sum(), 0) for chosen in selections])
+    column = get.contrasts(adata, key)["contrast"].tolist().index(data.about["contrast"])
+    numbers = _results.signal_numbers(_results.read(adata, key))
+    units = np.arange(adata.n_vars) if numbers is None else numbers[:, column]
+    counts = np.array(
+        [scorer.count(chosen, column) if scorer else (len(set(units[chosen])), 0) for chosen in selections]
+    )
 
     ax = canvas.axes(ax, 6 if scorer else 5.2, 3)
     entries: dict[str, Any] = {
@@ -65,7 +70,7 @@ def levels(
             ("AFSR", scorer.afsr, canvas.VERMILION, "--"),
             ("AFSR⁺", scorer.afsr_plus, canvas.ORANGE, ":"),
         ][: 1 + bool(scorer.extension)]:
-            ratios = [score(chosen) for chosen in selections]
+            ratios = [score(chosen, column) for chosen in selections]
             entries[name] = right.step(steps, ratios, color=colour, linestyle=dashes, where="post")[0]
         right.set_ylim(-0.02, 1.05)
         right.set_ylabel("AFSR", size=canvas.FONT, color=canvas.VERMILION)
@@ -76,7 +81,7 @@ def levels(
     most = max(counts.max(), 1)
     ax.set(xlim=(0, end), ylim=(-0.02 * most, 1.05 * most))
     canvas.whole_ticks(ax.yaxis)
-    what = f"{scorer.unit}s" if scorer and scorer.unit != "name" else "features"
+    what = f"{scorer.unit}s" if scorer and scorer.unit != "name" else get.info(adata, key)["unit"]
     title = f"{data.about['contrast']}\n{get.info(adata, key)['name']}"
     canvas.caption(ax, title, x="FDR level", y=f"Selected {what}")
     canvas.legend(ax, entries, gap=0.6 if scorer else 0.1)

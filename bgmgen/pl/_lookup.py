@@ -25,6 +25,7 @@ class Contrast:
     """Its row of `get.contrasts`."""
     table: pd.DataFrame
     """Its rows of `get.results`, for the tested features."""
+    of_signals: bool
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -32,14 +33,23 @@ class Contrast:
 
     @property
     def title(self) -> str:
-        return f"{self.about['contrast']}\n{len(self.selected)} selected at FDR {self.about['fdr']:g}"
+        count, level = self.about["n_selected"], f"at FDR {self.about['fdr']:g}"
+        if self.of_signals:
+            what = f"{count} signal{'s' * int(count != 1)}"
+            return f"{self.about['contrast']}\n{what} {level}, which is not over their members"
+        return f"{self.about['contrast']}\n{count} selected {level}"
 
 
 def load(adata: AnnData, key: str, contrast: str | None, fdr: float | None) -> Contrast:
     contrasts = get.contrasts(adata, key, fdr=fdr)
     about = contrasts[contrasts["contrast"] == choose_contrast(contrasts, contrast)].iloc[0]
     table = get.results(adata, key, fdr=fdr)
-    return Contrast(about, table[(table["contrast"] == about["contrast"]) & table["qvalue"].notna()])
+    table = table[(table["contrast"] == about["contrast"]) & table["qvalue"].notna()]
+    return Contrast(about, table, of_signals(adata, key))
+
+
+def of_signals(adata: AnnData, key: str) -> bool:
+    return bool(get.info(adata, key)["unit"] == "signals")
 
 
 def choose_contrast(contrasts: pd.DataFrame, contrast: str | None) -> str:

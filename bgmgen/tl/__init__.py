@@ -6,5 +6,6 @@ from ._bgm import bgm
 from ._data_splitting import data_splitting
 from ._gaussian_mirror import gaussian_mirror
 from ._knockoffs import knockoffs
+from ._signals import signals
 
-__all__ = ["annotate", "audit", "bgm", "data_splitting", "gaussian_mirror", "knockoffs"]
+__all__ = ["annotate", "audit", "bgm", "data_splitting", "gaussian_mirror", "knockoffs", "signals"]

@@ -29,7 +29,8 @@ def audit(
     adata
         The AnnData that was analysed, with the same rows, features and values.
     key
-        The stored result, of any method.
+        The stored result, of any method. For signals, the FDR is over signals, and the power is the share of planted
+        features that are in one.
     n_runs
         Simulated data sets per contrast.
     rng

@@ -172,17 +172,17 @@ def _engine(params: Params) -> Engine:
 
 
 def _advise(contrast: Contrast, fit: Fit, params: Params) -> list[str]:
-    if params["rule"] != "paper":
-        return []
-    selection, selected = fit.selection, fit.selection.qvalue <= params["fdr"]
-    count = fit.count(params["fdr"])
+    selection, fdr, paper = fit.selection, params["fdr"], params["rule"] == "paper"
+    selected, predicts = selection.qvalue <= fdr, selection.cv_score >= _PREDICTS_WELL
     advice: list[str] = []
-    little = count == 0 or count < np.count_nonzero(selection.coef) / 4
-    # Undeclared donors make any model predict well, and the calibrated rule then selects the most false features.
-    if little and selection.cv_score >= _PREDICTS_WELL and contrast.nesting is None:
+    # Undeclared donors make any model predict well, and the other methods then select the most false features.
+    if contrast.nesting is None and fit.near_copies and (not selected.any() or (paper and predicts)):
+        remedy = Remedy("{method='signals'|bg.tl.signals} can name the sets that carry their effects.")
+        advice.append(Message("Some correlated features cannot be told apart.", remedy))
+    elif contrast.nesting is None and paper and predicts and selection.is_little(fdr):
         remedy = Remedy('The paper\'s rule can be very conservative, and {rule="calibrated"} may find more.')
         advice.append(Message("Little or nothing is selected, though the model predicts well.", remedy))
-    if count and params["mirrors"] == "support" and not _is_guarded(params):
+    if paper and selected.any() and params["mirrors"] == "support" and not _is_guarded(params):
         feature, _, correlation = fit.correlated
         copies = (np.abs(correlation[selected[feature]]) >= _VERY_CLOSE).any()
         if copies or (contrast.family.labels and selection.cv_score >= _NEARLY_SEPARATE):

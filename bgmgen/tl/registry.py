@@ -9,11 +9,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from inspect import signature
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from .. import __version__
 from .._utils import Runner, check_choice, check_count, check_level
-from ..errors import Remedy
+from ..errors import ArgumentError, Remedy
 
 if TYPE_CHECKING:
     import numpy as np
@@ -31,18 +32,23 @@ METHODS: dict[str, Method] = {}
 
 @dataclass(frozen=True)
 class Option:
-    """An argument of a method's own: one of ``choices``, or a whole number within ``span``."""
+    """An argument of a method's own: one of ``choices``, or a number within ``span``, whole if its ends are."""
 
     name: str
     help: str
     choices: tuple[str, ...] = ()
-    span: tuple[int, int] = (0, 0)
+    span: tuple[float, float] = (0, 0)
     noun: str = ""
 
-    def check(self, value: Any) -> str | int:
+    def check(self, value: Any) -> str | float:
         if self.choices:
             return check_choice(self.noun or self.name, value, self.choices)
-        return check_count(self.name, value, *self.span)
+        least, most = self.span
+        if isinstance(least, int):
+            return check_count(self.name, value, least, int(most))
+        if isinstance(value, bool) or not isinstance(value, Real) or not least <= float(value) <= most:
+            raise ArgumentError(f"{self.name} must be a number from {least:g} to {most:g}; got {value!r}.")
+        return float(value)
 
 
 @dataclass(frozen=True)

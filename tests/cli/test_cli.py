@@ -97,6 +97,18 @@ def test_run_takes_any_method_with_its_own_options(cells):
     assert "Use --method 'bgm', " in bgmgen(f"{RUN} --method gaussian_mirror", 1).stderr
 
 
+def test_signals_are_printed_as_sets_and_written_to_their_own_table(cells, tmp_path):
+    cells.X[:, 2] = cells.X[:, 0]
+    cells.write_h5ad("cells.h5ad")
+    result = bgmgen(f"{RUN} --method signals --min-correlation 0.6 --panel glucocorticoid --audit-runs 2")
+    assert "one of FKBP5, G0" in result.stdout
+    assert "not over their members" in result.stdout
+    assert table("signals").query("signal == 1")["feature"].tolist() == ["FKBP5", "G0"]
+    assert table("afsr").loc[0, "unit"] == "signal"
+    bgmgen(RUN)
+    assert not (tmp_path / "out" / "signals.tsv").exists()
+
+
 def test_a_remedy_is_printed_once_and_users_names_stay_as_they_are(cells):
     cells.obs["layer=1"] = [f"p{row % 16}" for row in range(160)]
     cells.write_h5ad("cells.h5ad")
@@ -226,6 +238,12 @@ def test_demo():
     result = bgmgen("demo")
     assert "CD79A" in result.stdout
     assert "derived from expression" in " ".join(result.stdout.split())
+    named = {
+        *table("signals", "results/demo")["contrast"],
+        *table(folder="results/demo").query("selected")["contrast"],
+    }
+    assert "bulk_labels: CD56+ NK vs rest" in named
+    assert len(named) >= 8
     close = table("correlated", "results/demo")
     assert "MS4A1" in close.loc[close["feature"] == "CD79A", "other"].tolist()
 

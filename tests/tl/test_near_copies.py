@@ -42,3 +42,15 @@ def test_a_list_says_so_if_near_copies_leave_it_empty(rule, effect):
     (summary,) = bg.get.info(adata)["summaries"]
     assert adata.var["bgm"].sum() <= (effect if rule == "calibrated" else 0) * 8
     assert ("cannot tell copy" in summary) == (effect and not adata.var["bgm"].any())
+    assert ("bg.tl.signals" in summary) == ("cannot tell copy" in summary)
+    assert "calibrated" not in summary
+
+
+def test_many_weak_independent_effects_bring_the_other_advice():
+    rng = np.random.default_rng(0)
+    adata = anndata.AnnData(rng.standard_normal((1500, 100)))
+    adata.obs["y"] = 0.1 * adata.X[:, :30].sum(axis=1) + rng.standard_normal(1500)
+    bg.tl.bgm(adata, "y")
+    (summary,) = bg.get.info(adata)["summaries"]
+    assert 'rule="calibrated"' in summary
+    assert "signals" not in summary

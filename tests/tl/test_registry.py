@@ -53,7 +53,11 @@ def test_the_record_says_what_is_refused(marginal):
         marginal(adata, "y")
     with pytest.raises(bg.errors.ArgumentError) as caught:
         marginal(adata, "y", sample_key="donor")
-    assert caught.value.remedies[1].arguments == [("method", "bgm"), ("method", "data_splitting")]
+    assert caught.value.remedies[1].arguments == [
+        ("method", "bgm"),
+        ("method", "data_splitting"),
+        ("method", "signals"),
+    ]
 
 
 @pytest.mark.parametrize("name", METHODS)

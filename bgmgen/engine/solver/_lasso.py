@@ -116,7 +116,7 @@ class Lasso:
         self.converged = False
 
     def robust(self) -> Lasso:
-        """One fit again with the family's robust loss, if it has one. The penalty shrinks with the residuals' spread."""
+        """Refit with the family's robust loss, if it has one. The penalty shrinks with the residuals' spread."""
         y, residual = self.y[0], self.residuals()[0]
         if (family := self.family.robust(residual)) is self.family:
             return self

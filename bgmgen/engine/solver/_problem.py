@@ -97,3 +97,7 @@ class Selection:
     converged: bool = True
     signals: tuple[Signal, ...] | None = None
     """If the FDR is over sets: those that some level selects, best first. A member has its signal's q-value."""
+
+    def is_little(self, fdr: float) -> bool:
+        """Whether a level selects nothing, or less than a quarter of the features that the fit uses."""
+        return bool((self.qvalue <= fdr).sum() < max(np.count_nonzero(self.coef) / 4, 1))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ... import _results
-from ...errors import Message
+from ...errors import Message, Remedy
 from ._contrasts import Contrast, Plan
 from ._fit import Fit
 from ._provenance import CHECKSUMS
@@ -29,7 +29,7 @@ def assemble(
     # By status: tested, constant, rare, determined by the covariates.
     rare = f"non-zero in fewer than {planned.data.min_obs} rows"
     reasons = np.array(["", "constant", rare, "determined by the covariates"], dtype=object)
-    notes, rows, related = list(planned.warnings), [], []
+    notes, rows, related, members = list(planned.warnings), [], [], []
     for number, (contrast, fit) in enumerate(zip(planned.contrasts, fits, strict=True)):
         if isinstance(fit, str):
             excluded[at, number] = "contrast skipped"
@@ -42,7 +42,12 @@ def assemble(
         excluded[at, number] = reasons[fit.columns.status]
         tie[at, number] = np.where(np.bincount(feature + 1)[feature + 1] > 1, feature, -1)
         related.append(_correlated(fit, at).assign(contrast=number))
-        if not fit.selection.converged:
+        if fit.selection.signals is not None:
+            members.append(_members(fit, at, number))
+        if not fit.selection.converged and fit.selection.signals is not None:
+            text = f"{contrast.name}: the chains disagree, so the level may not hold, and seeds will differ."
+            notes.append(Message(text, Remedy("Raise {n_sweeps}."), code="chains-disagree"))
+        elif not fit.selection.converged:
             notes.append(
                 Message(
                     f"{contrast.name}: some fits did not converge, so this selection may be wrong.",
@@ -61,6 +66,8 @@ def assemble(
             | {"summary": str(summaries[number])}
         )
     tables = {"contrasts": pd.DataFrame(rows), "correlated": pd.concat(related, ignore_index=True)}
+    if members:
+        tables["signals"] = pd.concat(members, ignore_index=True)
     return _results.Result(
         name,
         params,
@@ -102,3 +109,31 @@ def _correlated(fit: Fit, ids: np.ndarray) -> pd.DataFrame:
     pairs = pairs.join(columns, on="first").join(columns.add_suffix("_other"), on="second")
     signed = pairs["correlation"] * pairs["sign"] * pairs["sign_other"]
     return pd.DataFrame({"feature": pairs["id"], "other": pairs["id_other"], "correlation": signed})
+
+
+def _members(fit: Fit, ids: np.ndarray, contrast: int) -> pd.DataFrame:
+    """A row for each column that a signal's features stand for, the likeliest first."""
+    selection, columns, rows = fit.selection, fit.columns, []
+    for number, signal in enumerate(selection.signals or (), 1):
+        order = np.argsort(-selection.statistic[signal.members], kind="stable")
+        own = [
+            (column, signal.correlation[at])
+            for at in order
+            for column in np.flatnonzero(columns.feature == signal.members[at])
+        ]
+        for column, correlation in own:
+            feature, turned = columns.feature[column], columns.sign[column]
+            rows.append(
+                (
+                    contrast,
+                    number,
+                    ids[column],
+                    len(own),
+                    selection.statistic[feature],
+                    signal.qvalue,
+                    np.sign(selection.coef[feature]) * turned,
+                    np.clip(correlation * turned * columns.sign[own[0][0]], -1, 1),
+                    signal.probability,
+                )
+            )
+    return pd.DataFrame(rows, columns=list(_results.SIGNAL_COLUMNS)).astype(_results.SIGNAL_COLUMNS)

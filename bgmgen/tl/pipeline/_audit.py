@@ -120,12 +120,16 @@ def _run(
     problem, true = plant(adjusted(build(data, contrast, seed)[0])[0], planting, run)
     selection = engine(problem, runner)
     selected = selection.qvalue <= levels[:, None]
-    count = selected.sum(axis=1)
+    found, false = selected, ~true
+    if selection.signals is not None:
+        found = np.array([each.qvalue for each in selection.signals]) <= levels[:, None]
+        false = np.array([not true[each.members].any() for each in selection.signals], dtype=bool)
+    count = found.sum(axis=1)
     return pd.DataFrame(
         {
             "contrast": contrast.name,
             "level": levels,
-            "fdr": (selected & ~true).sum(axis=1) / np.maximum(count, 1),
+            "fdr": (found & false).sum(axis=1) / np.maximum(count, 1),
             "power": (selected & true).sum(axis=1) / true.sum() if true.any() else np.nan,
             "n_selected": count,
             "n_planted": true.sum(),

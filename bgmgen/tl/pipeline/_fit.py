@@ -30,13 +30,9 @@ class Fit:
     columns: Columns
     correlated: tuple[np.ndarray, np.ndarray, np.ndarray]
     near_copies: list[tuple[int, int, float]]
-    """If nothing is selected: pairs of features that share a clear effect, and their correlation."""
+    """If little is selected: pairs of unselected features that share a clear effect, and their correlation."""
     n_samples: int
     checksums: dict[str, float]
-
-    def count(self, fdr: float) -> int:
-        """How many of the matrix's columns a level selects."""
-        return int((self.columns.spread(self.selection.qvalue) <= fdr).sum())
 
 
 def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
@@ -69,7 +65,8 @@ def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
             f"constant, non-zero in fewer than {data.min_obs} rows, or determined by the covariates."
         )
     samples = None if data.samples is None else _in_order_of_appearance(data.samples[rows])
-    return Problem.of(prepared.design, contrast.y, contrast.family, seed, samples), prepared.columns
+    problem = Problem.of(prepared.design, contrast.y, contrast.family, seed, samples)
+    return replace(problem, copies=np.bincount(prepared.columns.feature + 1)[1:]), prepared.columns
 
 
 def fit_contrast(
@@ -84,9 +81,9 @@ def fit_contrast(
         return message_of(reason)
     free, scale = adjusted(problem)
     selection = engine(free, runner)
-    copies = (
-        near_copies(free, selection, runner) if name_copies and not (selection.qvalue <= fdr).any() else []
-    )
+    copies = []
+    if name_copies and selection.is_little(fdr):
+        copies = [pair for pair in near_copies(free, selection, runner) if selection.qvalue[pair[0]] > fdr]
     selection = replace(selection, coef=selection.coef * scale)
     related = correlated(
         problem.design, np.flatnonzero(selection.qvalue <= max(fdr, CORRELATED_LEVEL)), runner

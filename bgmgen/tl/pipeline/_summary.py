@@ -41,12 +41,20 @@ def summarise(
         compared += f"; {fit.n_samples:,} samples"
     qvalue = fit.columns.spread(fit.selection.qvalue)
     qvalue = qvalue[~np.isnan(qvalue)]
-    count = fit.count(fdr)
+    count = int((qvalue <= fdr).sum())
     line = f"{contrast.name} ({compared}): selected {count:,} of {len(qvalue):,} features at FDR {fdr:g}."
+    if fit.selection.signals is not None:
+        found = sum(each.qvalue <= fdr for each in fit.selection.signals)
+        line = f"{contrast.name} ({compared}): {found:,} signal{'s' * (found != 1)} at FDR {fdr:g}"
+        line += (
+            f", holding {count:,} of {len(qvalue):,} features."
+            if found
+            else f" among {len(qvalue):,} features."
+        )
     if count == 0:
         least = np.ceil(qvalue.min() * 1000) / 1000
         line += f" The least level that selects any is {least:g}." if least < 1 else " No level selects any."
-    if fit.near_copies:
+    if fit.near_copies and count == 0:
         line += f" {_near_copies(fit, labels)}"
     chose_signs = params["groups"] is not None or params["reference"] is not None
     advice = ["" if chose_signs else control_hint(contrast.group, contrast.reference)]
