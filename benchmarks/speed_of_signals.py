@@ -27,9 +27,11 @@ _ADELIE = """
 import sys, time
 import adelie, numpy as np
 x, y = np.load(sys.argv[1]).values()
+x = np.asfortranarray(x)
 glm = adelie.glm.binomial if len(set(y)) == 2 else adelie.glm.gaussian
 start = time.perf_counter()
-adelie.cv_grpnet(np.asfortranarray(x), glm(y), n_folds=10, lmda_path_size=30, min_ratio=0.01, n_threads=2, seed=0, progress_bar=False)
+path = {"lmda_path_size": 30, "min_ratio": 0.01}
+adelie.cv_grpnet(x, glm(y), n_folds=10, n_threads=2, seed=0, progress_bar=False, **path)
 print(time.perf_counter() - start)
 """
 
