@@ -26,7 +26,7 @@ def susie_sets(x: np.ndarray, y: np.ndarray) -> dict[str, list[np.ndarray]]:
 
     fit = pysusie.susie(x, y.astype(float), L=EFFECTS, coverage=0.9)
     sets = fit.sets["cs"] or []
-    groups = pyblip.create_groups.susie_groups(fit.alpha[np.asarray(fit.V) > 1e-9], x, q=0.1)
+    groups = pyblip.create_groups.susie_groups(fit.alpha[np.asarray(fit.V) > 1e-9], X=x, q=0.1)
     found = pyblip.blip.BLiP(cand_groups=groups, q=0.1, error="fdr", verbose=False)
     return {
         "SuSiE": [np.asarray(each) for each in (sets.values() if isinstance(sets, dict) else sets)],

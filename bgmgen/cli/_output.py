@@ -75,7 +75,8 @@ def show(adata: AnnData, keys: list[str], paths: list[Path], *, note: str | None
             if of_signals:
                 sets = [own.tolist() for _, own in names.groupby(chosen["signal"])]
                 outcome = f"{len(sets)} signal{'s' * (len(sets) != 1)}"
-                lines = [_some([own[0] for own in sets if len(own) == 1], _PRINTED)]
+                alone = [own[0] for own in sets if len(own) == 1]
+                lines = ["each of " * (len(alone) > 1) + _some(alone, _PRINTED)]
                 lines += [f"one of {_some(own, _MEMBERS)}" for own in sets if len(own) > 1][:_PRINTED]
             if names.empty and row["least_fdr"] < 1:
                 lines = [f"The least level that selects something is {_results.round_up(row['least_fdr'])}."]

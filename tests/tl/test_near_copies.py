@@ -48,8 +48,8 @@ def test_a_list_says_so_if_near_copies_leave_it_empty(rule, effect):
 
 def test_many_weak_independent_effects_bring_the_other_advice():
     rng = np.random.default_rng(0)
-    adata = anndata.AnnData(rng.standard_normal((1500, 100)))
-    adata.obs["y"] = 0.1 * adata.X[:, :30].sum(axis=1) + rng.standard_normal(1500)
+    adata = anndata.AnnData(rng.standard_normal((3000, 100)))
+    adata.obs["y"] = 0.06 * adata.X[:, :40].sum(axis=1) + rng.standard_normal(3000)
     bg.tl.bgm(adata, "y")
     (summary,) = bg.get.info(adata)["summaries"]
     assert 'rule="calibrated"' in summary

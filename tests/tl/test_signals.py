@@ -98,6 +98,7 @@ def test_dask_gives_the_same_signals(genes):
     distributed = pytest.importorskip("distributed")
     expected = bg.get.signals(bg.tl.signals(genes, ["y", "case"], copy=True))
     options = {"n_workers": 1, "processes": False, "dashboard_address": None, "host": "127.0.0.1"}
+    options |= {"protocol": "tcp://", "scheduler_port": 0}
     with distributed.Client(**options), joblib.parallel_config(backend="dask"):
         bg.tl.signals(genes, ["y", "case"])
     pd.testing.assert_frame_equal(bg.get.signals(genes), expected)
@@ -152,7 +153,9 @@ def test_every_figure_and_the_report_say_that_the_level_is_over_signals(genes, t
     assert "Members of the signals" in bg.pl.heatmap(genes, "signals").get_title("left")
     assert bg.pl.levels(genes, key="signals").get_ylabel() == "Selected signals"
     assert bg.pl.discoveries(genes, ["bgm", "signals"]).get_ylabel() == "Selected features or signals"
-    assert bg.pl.comparison(genes).get_yticklabels()[1].get_text() == f"Signals: {len(table)} members"
+    assert (
+        bg.pl.comparison(genes).get_yticklabels()[1].get_text() == f"Signals, FDR 0.02: {len(table)} members"
+    )
     pyplot.close("all")
     for key in ("signals", ["bgm", "signals"]):
         page = bg.report(genes, tmp_path / "r.html", key=key).read_text("utf-8")

@@ -7,7 +7,6 @@ their moves is rebuilt round where they have been.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -50,33 +49,31 @@ def sample_posterior(problem: Problem, n_sweeps: int, runner: Runner) -> Posteri
     fit = _first_fit(problem, runner)
     problem = replace(problem, y=fit.family.pseudo_response(problem.y, fit.eta[0]))
     features = strongest(fit, max(CANDIDATES, int(np.count_nonzero(fit.coef[0]))))
-    centre, eta = fit.coef[0].copy(), fit.eta
+    centre = fit.coef[0].copy()
     chains = [_Chain(centre, problem.stream(Stream.CHAINS, number)) for number in range(_CHAINS)]
-    model = None
-    for turn, length in enumerate((*_WARM_UP, n_sweeps)):
-        size = int(np.mean([np.count_nonzero(chain.coef) for chain in chains]))
-        model = _Model(problem, features, centre, eta, size, model)
-        share = length / (sum(_WARM_UP) + n_sweeps) / _CHAINS
-        draws = np.array(
-            runner.map(partial(_Chain.run, model=model, length=length, runner=runner, share=share), chains)
-        )
-        if turn == len(_WARM_UP):
-            break
-        centre = np.mean([chain.coef for chain in chains], axis=0)
-        recent = draws[:, length // 2 :]
+
+    def run(model: _Model, length: int, counted: bool = True) -> np.ndarray:
+        share = counted * length / (sum(_WARM_UP) + n_sweeps) / _CHAINS
+        return np.array(runner.map(lambda chain: chain.run(model, length, runner, share), chains))
+
+    model = _Model(problem, features, centre, fit.eta, int(np.count_nonzero(centre)), None)
+    for turn, length in enumerate(_WARM_UP):
+        recent = run(model, length)[:, length // 2 :]
+        states = np.array([chain.coef for chain in chains])
+        centre = states.mean(axis=0)
         change = recent.mean(axis=(0, 1)) - centre[k + features]
         centre[k + features] += change
         centre[:k] -= model.expansion.on_fixed @ change
-        eta = model.predict(np.array([chain.coef for chain in chains]))
         if turn == 1:
             likely = features[(recent != 0).mean(axis=(0, 1)) >= 0.1]
             features = np.union1d(features, _neighbours(design, likely, len(features), runner))
+        model = _Model(
+            problem, features, centre, model.predict(states), int(np.count_nonzero(states)) // _CHAINS, model
+        )
+    draws = run(model, n_sweeps)
     for _ in range(_EXTENSIONS):
         if _disagreement(draws != 0) > _RUN_LONGER:
-            more = runner.map(
-                partial(_Chain.run, model=model, length=n_sweeps, runner=runner, share=0.0), chains
-            )
-            draws = np.concatenate([draws, more], axis=1)
+            draws = np.concatenate([draws, run(model, n_sweeps, counted=False)], axis=1)
     return Posterior(features, draws != 0, draws.mean(axis=(0, 1), dtype=float), _disagreement(draws != 0))
 
 

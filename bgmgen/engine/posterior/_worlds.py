@@ -99,7 +99,7 @@ class _Chain:
         self, part: Design, y: np.ndarray, family: Family, coef: np.ndarray, n_features: int
     ) -> None:
         self.part, self.y, self.family, self.coef, self.n_features = part, y, family, coef, n_features
-        k, size = part.n_fixed, np.count_nonzero(coef[part.n_fixed :])
+        k, size = part.n_fixed, int(np.count_nonzero(coef[part.n_fixed :]))
         eta = part.predict(coef[None])[0]
         self.model = Expansion(part, None if family.quadratic else family.curvature(y, eta), size)
         self.damping = 1.0

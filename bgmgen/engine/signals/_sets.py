@@ -30,13 +30,27 @@ def candidate_sets(
     ``included`` is draws by features, and ``correlation`` leads by features. A size counts identical columns.
     """
     by_draw, by_feature = sparse.csr_matrix(included), sparse.csc_matrix(included)
-    arrays = [each.astype(np.int64) for m in (by_draw, by_feature) for each in (m.indptr, m.indices)]
+    draw_starts, features, feature_starts, draws = (
+        each.astype(np.int64) for m in (by_draw, by_feature) for each in (m.indptr, m.indices)
+    )
     counts = included.sum(axis=0)
     sets: dict[frozenset[int], Signal] = {}
     members, covered = np.empty((2, min(max_size, len(copies))), np.int64)
     for lead, row in zip(leads, correlation, strict=True):
         near = (np.abs(row) >= min_correlation) & (counts / copies <= counts[lead] / copies[lead])
-        size = _grow(*arrays, counts.copy(), np.flatnonzero(near), copies, lead, max_size, members, covered)
+        size = _grow(
+            draw_starts,
+            features,
+            feature_starts,
+            draws,
+            counts.copy(),
+            np.flatnonzero(near),
+            copies,
+            lead,
+            max_size,
+            members,
+            covered,
+        )
         for last in np.flatnonzero(covered[:size] >= _LEAST_PROBABILITY * len(included)):
             own = members[: last + 1].copy()
             sets.setdefault(frozenset(own.tolist()), Signal(own, row[own], covered[last] / len(included)))

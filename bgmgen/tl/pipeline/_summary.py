@@ -44,7 +44,7 @@ def summarise(
     count = int((qvalue <= fdr).sum())
     line = f"{contrast.name} ({compared}): selected {count:,} of {len(qvalue):,} features at FDR {fdr:g}."
     if fit.selection.signals is not None:
-        found = sum(each.qvalue <= fdr for each in fit.selection.signals)
+        found = len([each for each in fit.selection.signals if each.qvalue <= fdr])
         line = f"{contrast.name} ({compared}): {found:,} signal{'s' * (found != 1)} at FDR {fdr:g}"
         line += (
             f", holding {count:,} of {len(qvalue):,} features."

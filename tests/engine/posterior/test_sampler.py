@@ -20,8 +20,9 @@ def test_the_quick_logistic_loss_is_the_loss():
     assert loss == pytest.approx(np.logaddexp(0, out).sum(), abs=1e-7)
 
 
-def by_weighting_the_prior(x, y, family, rng, count=60_000):
+def by_weighting_the_prior(x, y, family, rng):
     """Each feature's probability, from draws of the prior weighted by their likelihood."""
+    count = 1_000_000 if family == "linear" else 300_000
     shares = rng.dirichlet([10, 0.5, 0.5], count).cumsum(axis=1)
     slab = (rng.random((count, x.shape[1], 1)) > shares[:, None, :2]).sum(axis=2)
     coef = np.append(0, SIZES)[slab] * rng.choice([-1, 1], slab.shape) * rng.normal(1, 0.3, slab.shape)
@@ -52,7 +53,7 @@ def test_the_draws_follow_the_posterior(family, monkeypatch):
     expected = by_weighting_the_prior(x, problem.y, family, rng)
     assert (np.abs(expected - 0.5) < 0.4).sum() >= 2
     found = sample_posterior(problem, 20_000, Runner()).included.mean(axis=(0, 1))
-    np.testing.assert_allclose(found, expected, atol=0.03)
+    np.testing.assert_allclose(found, expected, atol=0.02)
 
 
 def test_near_copies_join_the_candidates(monkeypatch):
