@@ -36,7 +36,7 @@ class Contrast:
         count, level = self.about["n_selected"], f"at FDR {self.about['fdr']:g}"
         if self.of_signals:
             what = f"{count} signal{'s' * int(count != 1)}"
-            return f"{self.about['contrast']}\n{what} {level}, which is not over their members"
+            return f"{self.about['contrast']}\n{what} {level} (over signals, not members)"
         return f"{self.about['contrast']}\n{count} selected {level}"
 
 

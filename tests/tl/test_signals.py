@@ -149,7 +149,7 @@ def test_every_figure_and_the_report_say_that_the_level_is_over_signals(genes, t
     assert [label.get_text() for label in ax.get_yticklabels()] == table["feature"].tolist()
     assert [bar.get_width() for bar in ax.containers[0]] == table["probability"].tolist()
     for plot in (bg.pl.signals, bg.pl.effects, bg.pl.statistics):
-        assert "not over their members" in " ".join(plot(genes, key="signals").get_title("left").split())
+        assert "over signals, not members" in " ".join(plot(genes, key="signals").get_title("left").split())
     assert "Members of the signals" in bg.pl.heatmap(genes, "signals").get_title("left")
     assert bg.pl.levels(genes, key="signals").get_ylabel() == "Selected signals"
     assert bg.pl.discoveries(genes, ["bgm", "signals"]).get_ylabel() == "Selected features or signals"
