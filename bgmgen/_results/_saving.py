@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from anndata import AnnData
+from anndata import AnnData, settings
 
 from .._utils import PathLike, refuse_overwrite, warn
 
@@ -35,4 +35,6 @@ def write_h5ad(adata: AnnData, path: Path) -> None:
                 f"An .h5ad cannot have a slash in a column's name, so {name!r} is saved there as {saved!r}.",
                 code="column-renamed",
             )
-    adata.write_h5ad(path)
+    # A file from pandas 3 has such strings, and older anndata writes them back only if asked.
+    with settings.override(allow_write_nullable_strings=True):
+        adata.write_h5ad(path)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import bgmgen as bg
-from bgmgen._results import _format
+from bgmgen._results import _format, write_h5ad
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -43,7 +43,7 @@ def test_each_format_can_still_be_reported_audited_and_saved(stored, tmp_path):
     with warnings.catch_warnings(action="ignore"):  # Format 2's fixture has undeclared donors.
         bg.tl.audit(stored, n_runs=2)
     bg.tl.audit(stored, "calibrated", n_runs=2)
-    stored.write_h5ad(tmp_path / "again.h5ad")
+    write_h5ad(stored, tmp_path / "again.h5ad")
     assert bg.get.audit(anndata.read_h5ad(tmp_path / "again.h5ad"), "calibrated")["power"].max() > 0.5
 
 
