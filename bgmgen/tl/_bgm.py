@@ -127,19 +127,8 @@ def bgm(
     """
     from .pipeline import Request, analyse
 
-    request = Request(
-        response,
-        groups,
-        reference,
-        family,
-        layer,
-        mask_var,
-        mask_obs,
-        min_obs,
-        covariates,
-        sample_key,
-        split_by,
-    )
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    request = Request(response, groups, reference, family, *data)
     options = {
         "fdr": fdr,
         "rule": rule,

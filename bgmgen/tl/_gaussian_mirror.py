@@ -65,19 +65,8 @@ def gaussian_mirror(
     """
     from .pipeline import Request, analyse
 
-    request = Request(
-        response,
-        groups,
-        reference,
-        family,
-        layer,
-        mask_var,
-        mask_obs,
-        min_obs,
-        covariates,
-        sample_key,
-        split_by,
-    )
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    request = Request(response, groups, reference, family, *data)
     options = {"fdr": fdr, "offset": offset}
     return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)
 

@@ -226,3 +226,14 @@ def test_known_answers(data_dir, file, response, column, known):
     bg.tl.signals(adata, response, sample_key=False)
     names = np.asarray(adata.var_names if column is None else adata.var[column].astype(str))
     assert any(known <= set(names[rows]) for _, rows in bg.get.signals(adata).groupby("signal")["var_index"])
+
+
+@pytest.mark.parametrize("kind", ["noisy", "exact", "separable"])
+@pytest.mark.parametrize(("p", "true"), [(1, 1), (4, 4), (30, 2)])
+def test_few_features_and_perfect_fits(p, true, kind):
+    rng = np.random.default_rng(0)
+    adata = anndata.AnnData(rng.standard_normal((200, p)))
+    eta = adata.X[:, :true].sum(axis=1)
+    adata.obs["y"] = {"noisy": eta + rng.standard_normal(200), "exact": eta, "separable": eta > 0}[kind]
+    bg.tl.signals(adata, "y")
+    assert np.flatnonzero(adata.var["signals"]).tolist() == list(range(true))

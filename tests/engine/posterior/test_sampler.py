@@ -5,7 +5,7 @@ from scipy import special
 from bgmgen._utils import Runner
 from bgmgen.engine.design import prepare
 from bgmgen.engine.families import FAMILIES, Family, Linear
-from bgmgen.engine.posterior import _sampler, sample_posterior
+from bgmgen.engine.posterior import _chain, _sampler, sample_posterior
 from bgmgen.engine.posterior._moves import logistic_loss
 from bgmgen.engine.solver import Problem
 
@@ -47,7 +47,7 @@ def test_the_draws_follow_the_posterior(family, monkeypatch):
     eta = x @ [0.6, 0, 0.35]
     y = eta + rng.standard_normal(40) if family == "linear" else rng.logistic(size=40) < 2.5 * eta - 1
     for name in ("slab_sizes", "bounded_slab_sizes"):
-        monkeypatch.setattr(_sampler, name, lambda *_: SIZES)
+        monkeypatch.setattr(_chain, name, lambda *_: SIZES)
     monkeypatch.setattr(Linear, "robust", Family.robust)
     problem = Problem.of(prepare(x).design, y, FAMILIES[family], 0)
     expected = by_weighting_the_prior(x, problem.y, family, rng)
