@@ -9,18 +9,16 @@ output folder. Delete it after changing the method. The exit status is 1 if a ta
 from __future__ import annotations
 
 import argparse
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData, read_h5ad
-from scenarios import SCENARIOS, WRONG_MODELS, draw
+from anndata import AnnData
+from scenarios import SCENARIOS, WRONG_MODELS, brain, draw
 from signal_peers import susie_in_r, susie_sets
 from store import collect, markdown, mean_and_se
 
@@ -76,17 +74,9 @@ def peers_on_scenario(name: str, number: int) -> list[dict[str, Any]]:
     return [{"method": method, **score(sets, case.true)} for method, sets in found.items()]
 
 
-@cache
-def brain() -> AnnData:
-    adata = read_h5ad(Path(os.environ["BGMGEN_DATA"]) / "scrna_brain/velmeshev_asd.h5ad")
-    adata = adata[adata.obs["cell_type"] == "AST-FB"].copy()
-    bg.settings.verbose = False
-    bg.pp.recipe_scrna(adata)
-    return adata[:, adata.var["bgm_candidate"]].copy()
-
-
 def on_donors(name: str, number: int) -> list[dict[str, Any]]:
     """Random diagnoses for the real donors' astrocytes. If planted, five genes rise by one standard deviation."""
+    bg.settings.verbose = False
     rng, cells = np.random.default_rng(number), brain()
     donor = pd.factorize(cells.obs["donor"])[0]
     y, x = rng.permutation(np.arange(donor.max() + 1) % 2)[donor], cells.X.toarray()

@@ -96,6 +96,15 @@ def blood() -> np.ndarray:
     return bg.datasets.pbmc().X.toarray().astype(float)
 
 
+@cache
+def brain() -> AnnData:
+    """The astrocytes of 23 donors, prepared."""
+    adata = read_h5ad(Path(os.environ["BGMGEN_DATA"]) / "scrna_brain/velmeshev_asd.h5ad")
+    adata = adata[adata.obs["cell_type"] == "AST-FB"].copy()
+    bg.pp.recipe_scrna(adata)
+    return adata[:, adata.var["bgm_candidate"]].copy()
+
+
 def genotypes(rng: Rng, n: int, p: int) -> np.ndarray:
     """Correlated 0/1 features, carried by 1% to 20% of the rows."""
     x = autoregressive(rng, n, p, 0.5)

@@ -237,3 +237,11 @@ def test_few_features_and_perfect_fits(p, true, kind):
     adata.obs["y"] = {"noisy": eta + rng.standard_normal(200), "exact": eta, "separable": eta > 0}[kind]
     bg.tl.signals(adata, "y")
     assert np.flatnonzero(adata.var["signals"]).tolist() == list(range(true))
+
+
+def test_many_weak_effects_bring_a_warning():
+    rng = np.random.default_rng(0)
+    adata = anndata.AnnData(rng.standard_normal((200, 150)))
+    adata.obs["y"] = adata.X[:, :100] @ np.where(np.arange(100) < 2, 1.5, 0.25) + rng.standard_normal(200) * 2
+    with pytest.warns(bg.BGMWarning, match="too weak to be placed"):
+        bg.tl.signals(adata, "y")

@@ -44,6 +44,7 @@ def assemble(
         related.append(_correlated(fit, at).assign(contrast=number))
         if fit.selection.signals is not None:
             members.append(_members(fit, at, number))
+            notes += _too_dense(contrast, fit, params["fdr"])
         if not fit.selection.converged and fit.selection.signals is not None:
             text = f"{contrast.name}: the chains disagree, so the level may not hold, and seeds will differ."
             notes.append(Message(text, Remedy("Raise {n_sweeps}."), code="chains-disagree"))
@@ -109,6 +110,25 @@ def _correlated(fit: Fit, ids: np.ndarray) -> pd.DataFrame:
     pairs = pairs.join(columns, on="first").join(columns.add_suffix("_other"), on="second")
     signed = pairs["correlation"] * pairs["sign"] * pairs["sign_other"]
     return pd.DataFrame({"feature": pairs["id"], "other": pairs["id_other"], "correlation": signed})
+
+
+def _too_dense(contrast: Contrast, fit: Fit, fdr: float) -> list[Message]:
+    """Signals can exceed their level where the effects are too many for the rows, and most cannot be placed."""
+    effects = np.nansum(fit.columns.spread(fit.selection.statistic))
+    found = len([each for each in fit.selection.signals or () if each.qvalue <= fdr])
+    if not 0 < found < effects / 2 or effects < max(len(contrast.y) / 10, 20):
+        return []
+    text = (
+        f"{contrast.name}: about {effects:.0f} features seem to have effects, most of them too weak to be placed with "
+        f"{len(contrast.y):,} rows. Signals can exceed their level there."
+    )
+    return [
+        Message(
+            text,
+            Remedy("Compare with {method='bgm'|bg.tl.bgm} and {rule='calibrated'}."),
+            code="many-weak-effects",
+        )
+    ]
 
 
 def _members(fit: Fit, ids: np.ndarray, contrast: int) -> pd.DataFrame:
