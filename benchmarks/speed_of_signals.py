@@ -13,6 +13,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -36,9 +37,9 @@ print(time.perf_counter() - start)
 """
 
 
-def labelled(adata: AnnData, y: pd.Series, n_top_genes: int | None = 500) -> AnnData:
+def labelled(adata: AnnData, y: pd.Series, **recipe: Any) -> AnnData:
     adata = adata.copy()
-    bg.pp.recipe_scrna(adata, n_top_genes=n_top_genes)
+    bg.pp.recipe_scrna(adata, **recipe)
     return AnnData(adata.X[:, adata.var["bgm_candidate"].to_numpy()], obs=pd.DataFrame({"y": y.astype(int)}))
 
 
@@ -47,17 +48,21 @@ def work(cells: int) -> Iterator[tuple[str, AnnData, bool]]:
     yield "The paper's linear design", bg.datasets.simulate(), True
     kang, screen, a549 = bg.datasets.kang(), bg.datasets.papalexi(), bg.datasets.a549_dex()
     yield "Kang, condition", labelled(kang, kang.obs["condition"] == "stim"), True
-    yield "The same, every expressed gene", labelled(kang, kang.obs["condition"] == "stim", None), True
+    yield (
+        "The same, all genes",
+        labelled(kang, kang.obs["condition"] == "stim", n_top_genes=None, min_fraction=0),
+        True,
+    )
     yield (
         "Papalexi, one replicate",
         labelled(screen, screen.obs["replicate"] == screen.obs["replicate"].iloc[0]),
         True,
     )
     brain = read_h5ad(Path(os.environ["BGMGEN_DATA"]) / "scrna_brain/velmeshev_asd.h5ad")
-    yield "Brain, microglia", labelled(brain, brain.obs["cell_type"] == "Microglia", 2000), True
+    yield "Brain, microglia", labelled(brain, brain.obs["cell_type"] == "Microglia", n_top_genes=2000), True
     yield (
         "Brain, diagnosis",
-        labelled(brain, brain.obs["diagnosis"] == brain.obs["diagnosis"].iloc[0], 2000),
+        labelled(brain, brain.obs["diagnosis"] == brain.obs["diagnosis"].iloc[0], n_top_genes=2000),
         True,
     )
     treated = labelled(a549, a549.obs["treated"])
@@ -82,7 +87,7 @@ def main() -> int:
                 x = (adata.X.toarray() if sparse.issparse(adata.X) else adata.X).astype(float)
                 np.savez(
                     path := f"{folder}/0.npz",
-                    (x - x.mean(axis=0)) / x.std(axis=0),
+                    (x - x.mean(axis=0)) / np.maximum(x.std(axis=0), 1e-12),
                     adata.obs["y"].to_numpy(float),
                 )
                 theirs = float(run([options.python, "-c", _ADELIE, path], 2))

@@ -56,10 +56,12 @@ class Model:
         # These turn standard normal offsets of the fixed columns into coefficients, and back.
         self.root = vectors[:, kept] * np.sqrt(values[kept])
         self.whiten = (vectors[:, kept] / np.sqrt(values[kept])).T
-        self.signed = np.empty((0, 0))
+        self.signed, self.order = np.empty((0, 0)), np.arange(0)
         if last:
             del last.signed  # Two of them would double the memory.
         if isinstance(family, Logistic):
+            # With the rows that fit worst first, most moves that are refused need only a few rows.
+            self.order = np.argsort((2 * y - 1) * middle, kind="stable")
             self.signed = self._signed_columns()
 
     def predict(self, coef: np.ndarray) -> np.ndarray:
@@ -74,7 +76,7 @@ class Model:
         )
         out, step = np.empty(shape, dtype), max(DENSE_VALUES // 4 // part.width, 1)
         for first in range(0, part.n, step):
-            rows = np.arange(first, min(first + step, part.n))
+            rows = self.order[first : first + step]
             fixed, values = np.split(part.dense(np.arange(part.width), rows) * sign[rows], [k])
             out[: len(values), first : first + step] = values - self.expansion.on_fixed.T @ fixed
             out[len(values) :, first : first + step] = self.root.T @ fixed
@@ -105,10 +107,10 @@ class Chain:
 
         offset = model.whiten @ (self.coef[:k] - fixed()) * bool(len(signed))
         eta = model.part.predict(np.concatenate([fixed() + model.root @ offset, coef])[None])[0]
-        margins = np.tile((1 - 2 * model.y) * eta, (2, 1))
+        margins = np.tile(((1 - 2 * model.y) * eta)[model.order], (2, 1))
         loss = np.array([model.family.loss(model.y, eta), 0.0])
         if len(signed):
-            loss[0] = logistic_loss(margins[0], signed[0], 0.0, signed[0], 0.0, margins[1])
+            loss[0] = logistic_loss(margins[0], signed[0], 0.0, signed[0], 0.0, margins[1], np.inf)
         out, done = np.empty((length, len(coef)), np.float32), 0
         while done < length:
             work = (np.count_nonzero(coef) + 20) * (len(coef) + model.part.n * bool(len(signed)))

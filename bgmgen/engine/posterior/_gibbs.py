@@ -28,7 +28,7 @@ def bounded_slab_sizes(error: float, largest: float) -> np.ndarray:
 
 
 @kernel
-def draw_odds(counts: np.ndarray, n_features: int, rng: np.random.Generator) -> np.ndarray:
+def draw_odds(counts: np.ndarray, n_features: float, rng: np.random.Generator) -> np.ndarray:
     """Each slab's prior odds against 0, from their Dirichlet posterior given how many effects each slab holds."""
     odds = np.empty(len(counts))
     for k in range(len(counts)):
@@ -38,11 +38,17 @@ def draw_odds(counts: np.ndarray, n_features: int, rng: np.random.Generator) -> 
 
 @kernel
 def draw_slab(
-    estimate: float, error: float, sizes: np.ndarray, odds: np.ndarray, uniform: float, weight: np.ndarray
+    estimate: float,
+    error: float,
+    sizes: np.ndarray,
+    odds: np.ndarray,
+    positive: float,
+    uniform: float,
+    weight: np.ndarray,
 ) -> int:
     """Which slab an effect takes, given its estimate of variance ``error``: 2 k, 2 k + 1 for its mirror, or -1.
 
-    ``weight`` is room to work in, of twice the length of ``sizes``.
+    ``positive`` is the prior share of positive effects. ``weight`` is room to work in, twice as long as ``sizes``.
     """
     zero = np.exp(-0.5 * estimate**2 / error)
     if uniform * (zero + odds.sum()) < zero:  # Even the best-fitting slabs would lose to 0.
@@ -50,9 +56,8 @@ def draw_slab(
     for k in range(len(weight)):
         mean = sizes[k // 2] * (1 - 2 * (k % 2))
         spread = error + (_SPREAD * mean) ** 2
-        weight[k] = (
-            0.5 * odds[k // 2] * np.sqrt(error / spread) * np.exp(-0.5 * (estimate - mean) ** 2 / spread)
-        )
+        prior = (1 - positive if k % 2 else positive) * odds[k // 2]
+        weight[k] = prior * np.sqrt(error / spread) * np.exp(-0.5 * (estimate - mean) ** 2 / spread)
     left = uniform * (zero + weight.sum()) - zero
     if left < 0:
         return -1
@@ -96,7 +101,7 @@ def sweep(
     counts[:] = 0
     for j in range(len(coef)):
         estimate, error, new = coef[j] + score[j] / gram[j, j], noise / gram[j, j], 0.0
-        slab = draw_slab(estimate, error, sizes, odds, uniform[j], weight)
+        slab = draw_slab(estimate, error, sizes, odds, 0.5, uniform[j], weight)
         if slab >= 0:
             new = draw_effect(estimate, error, sizes, slab, normal[j])
             counts[slab // 2] += 1

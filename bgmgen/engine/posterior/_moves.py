@@ -13,25 +13,25 @@ from ..compiling import kernel
 from ._gibbs import draw_effect, draw_odds, draw_slab, set_effect
 
 _NEGLIGIBLE = 10.0  # A place whose log weight is this far below the best is not offered.
+_ROWS = 256
+# Each further effect is this much less likely a priori. With more features than rows, the data alone cannot rule out
+# many weak effects and little noise.
+_SPARSITY = 1.1
 
 
 @kernel
 def logistic_loss(
-    margin: np.ndarray, one: np.ndarray, a: float, two: np.ndarray, b: float, out: np.ndarray
+    margin: np.ndarray, one: np.ndarray, a: float, two: np.ndarray, b: float, out: np.ndarray, limit: float
 ) -> float:
-    """sum(log(1 + exp(t))) at ``t = margin + a one + b two``, which goes to ``out``.
+    """sum(log(1 + exp(t))) at ``t = margin + a one + b two``, which goes to ``out``. It stops once past ``limit``.
 
     Calls of exp and log would keep the loop from using vector instructions. So exp(-|t|) is a Taylor series at
     |t| / 64, squared six times, and one logarithm serves a product of many rows. A row's error is below 1e-11.
     """
     total = 0.0
-    for first in range(0, len(margin), 512):
-        m, x, z, t = (
-            margin[first : first + 512],
-            one[first : first + 512],
-            two[first : first + 512],
-            out[first : first + 512],
-        )
+    for first in range(0, len(margin), _ROWS):
+        last = first + _ROWS
+        m, x, z, t = margin[first:last], one[first:last], two[first:last], out[first:last]
         positive, product = 0.0, 1.0
         for i in range(len(m)):
             t[i] = value = m[i] + a * x[i] + b * z[i]
@@ -48,6 +48,8 @@ def logistic_loss(
             e *= e
             product *= 1 + e * e
         total += positive + np.log(product)
+        if total > limit:
+            break
     return total
 
 
@@ -67,9 +69,9 @@ def _accepts(
     if len(signed) == 0:
         loss[0] += modelled
         return True
-    now = int(loss[1])
-    new = logistic_loss(margins[now], signed[j], a, signed[k], b, margins[1 - now])
-    if new - loss[0] - modelled > rng.standard_exponential():
+    now, limit = int(loss[1]), loss[0] + modelled + rng.standard_exponential()
+    new = logistic_loss(margins[now], signed[j], a, signed[k], b, margins[1 - now], limit)
+    if new > limit:
         return False
     loss[0], loss[1] = new, 1 - now
     return True
@@ -83,15 +85,18 @@ def _new_place(
     coef: np.ndarray,
     j: int,
     noise: float,
+    positive: float,
     uniform: float,
     weight: np.ndarray,
 ) -> tuple[int, float]:
     """Draw where effect j goes, and with which sign, if it keeps its size. The prior is the same at every place."""
     effect, size, row = coef[j], abs(coef[j]), gram[j]
-    best = (abs(score[j] + effect * row[j]) - size * half_diagonal[j]) * (size / noise)
+    # The prior of the sign acts as a shift of every score.
+    lean = 0.5 * np.log(positive / (1 - positive)) * noise / size
+    best = (abs(score[j] + effect * row[j] + lean) - size * half_diagonal[j]) * (size / noise)
     rivals = 0
     for k in range(len(coef)):
-        weight[k] = (abs(score[k] + effect * row[k]) - size * half_diagonal[k]) * (size / noise)
+        weight[k] = (abs(score[k] + effect * row[k] + lean) - size * half_diagonal[k]) * (size / noise)
         rivals += (weight[k] > best - _NEGLIGIBLE) & (coef[k] == 0)
     if rivals == 0:
         return j, effect
@@ -101,7 +106,7 @@ def _new_place(
     total, first, last = 0.0, j, j
     for k in range(len(coef)):
         if weight[k] > best - _NEGLIGIBLE and (coef[k] == 0 or k == j):
-            other_sign = np.exp(-2 * abs(score[k] + effect * row[k]) * size / noise)
+            other_sign = np.exp(-2 * abs(score[k] + effect * row[k] + lean) * size / noise)
             total += np.exp(weight[k] - best) * (1 + other_sign)
             first, last = min(first, k), k
         weight[k] = total
@@ -109,7 +114,7 @@ def _new_place(
     while k < last and weight[k] <= uniform * total:
         k += 1
     below = weight[k - 1] if k else 0.0
-    link = score[k] + effect * row[k]
+    link = score[k] + effect * row[k] + lean
     likelier = (uniform * total - below) * (1 + np.exp(-2 * abs(link) * size / noise)) <= weight[k] - below
     return k, np.copysign(size, link if likelier else -link)
 
@@ -143,17 +148,20 @@ def run_sweeps(
     for j in range(width):
         half_diagonal[j] = gram[j, j] / 2
     for step in range(len(out)):
-        counts[:] = 0
+        counts[:], n_positive = 0, 0
         for j in range(width):
             if coef[j] != 0:
                 counts[slab[j]] += 1
-        odds = draw_odds(counts, n_features, rng)
+                n_positive += coef[j] > 0
+        odds = draw_odds(counts, _SPARSITY * n_features, rng)
+        # Effects of one sign add up among correlated features. A symmetric prior would take that for many more effects.
+        positive = rng.beta(1.0 + n_positive, 1.0 + counts.sum() - n_positive)
         noise = max(loss[0] / rng.standard_gamma(df / 2), 1e-12) if df else 1.0
         n_active = 0
         for j in range(width):
             variance = 0.5 / half_diagonal[j]
             estimate, error, new = coef[j] + score[j] * variance, noise * variance, 0.0
-            drawn = draw_slab(estimate, error, sizes, odds, rng.random(), weight)
+            drawn = draw_slab(estimate, error, sizes, odds, positive, rng.random(), weight)
             if drawn >= 0:
                 new = draw_effect(estimate, error, sizes, drawn, rng.standard_normal())
             change = new - coef[j]
@@ -169,7 +177,7 @@ def run_sweeps(
         for _ in range(n_active):
             which = int(rng.random() * n_active)
             j = active[which]
-            k, new = _new_place(gram, half_diagonal, score, coef, j, noise, rng.random(), work)
+            k, new = _new_place(gram, half_diagonal, score, coef, j, noise, positive, rng.random(), work)
             if k == j:
                 continue
             old = coef[j]

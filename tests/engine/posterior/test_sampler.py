@@ -15,17 +15,20 @@ SIZES = np.array([0.4, 1.2])
 def test_the_quick_logistic_loss_is_the_loss():
     rng = np.random.default_rng(0)
     margin, one, two, out = rng.standard_normal((4, 1300)) * np.geomspace(1e-3, 500, 1300)
-    loss = logistic_loss(margin, one, 0.5, two, -2.0, out)
+    loss = logistic_loss(margin, one, 0.5, two, -2.0, out, np.inf)
     np.testing.assert_allclose(out, margin + 0.5 * one - 2 * two)
     assert loss == pytest.approx(np.logaddexp(0, out).sum(), abs=1e-7)
+    assert logistic_loss(margin, one, 0.5, two, -2.0, out, loss + 1e-6) == loss
+    assert 1 < logistic_loss(margin, one, 0.5, two, -2.0, out, 1.0) < loss / 2
 
 
 def by_weighting_the_prior(x, y, family, rng):
     """Each feature's probability, from draws of the prior weighted by their likelihood."""
     count = 1_000_000 if family == "linear" else 300_000
-    shares = rng.dirichlet([10, 0.5, 0.5], count).cumsum(axis=1)
+    shares = rng.dirichlet([10 + 0.1 * x.shape[1], 0.5, 0.5], count).cumsum(axis=1)
     slab = (rng.random((count, x.shape[1], 1)) > shares[:, None, :2]).sum(axis=2)
-    coef = np.append(0, SIZES)[slab] * rng.choice([-1, 1], slab.shape) * rng.normal(1, 0.3, slab.shape)
+    signs = np.where(rng.random(slab.shape) < rng.random((count, 1)), 1, -1)
+    coef = np.append(0, SIZES)[slab] * signs * rng.normal(1, 0.3, slab.shape)
     distinct = coef[coef.any(axis=1)]
     eta = np.vstack([distinct, np.zeros(x.shape[1])]) @ x.T
     if family == "linear":
