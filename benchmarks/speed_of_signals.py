@@ -102,7 +102,7 @@ def main() -> int:
         )
         print(rows[-1], file=sys.stderr)
     table = pd.DataFrame(rows)
-    print(markdown(table.round(2).fillna("")))
+    print(markdown(table.round(2).astype(object).fillna("")))
     return int((table["Ratio"] > 2).any())
 
 
