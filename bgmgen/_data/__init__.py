@@ -11,6 +11,10 @@ from ._matrix import (
     load,
     log_normalized,
     looks_like_counts,
+    pending_factors,
+    pieces,
     source_of,
 )
+from ._scale import LARGEST_LOG, Scale, scale_of
 from ._views import detach
+from ._warnings import earlier_warnings, keep_warnings, keeping_warnings

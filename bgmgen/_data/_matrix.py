@@ -68,6 +68,13 @@ def load(
     return take(gather(read, _shape(source, rows, columns), dtype), row_order, column_order)
 
 
+def pieces(adata: AnnData, layer: str | None, *, label: str) -> Iterator[Chunk]:
+    """All that `load` would give, a piece at a time. It does not check the size factors again."""
+    factors = pending_factors(adata) if layer is None else None
+    for piece in chunks(source_of(adata, layer), label=label):
+        yield piece if factors is None else log_normalized(piece, factors)
+
+
 def default_mask(adata: AnnData) -> np.ndarray | None:
     """The genes that `pp.recipe_scrna` marked, or None if it has not run."""
     if MARKED not in adata.var:

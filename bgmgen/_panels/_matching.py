@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import pandas as pd
 from anndata import AnnData
 
-from .._results import COLUMNS, is_hiv
+from .._results import COLUMNS, is_hiv, symbol_column
 from .._utils import inform, listing, not_found, warn
 from ..errors import ArgumentError, DataError, Remedy
 from ._members import Matches, NameIndex, as_mutations, check_match, match_mutations
+
+# Being a drug-resistance mutation is a property of the amino acid: L90M is one, and L90F is not.
+_OF_DRMS = re.compile("(^|[^a-z])s?drms?([^a-z]|$)", re.IGNORECASE)
 
 
 def find_members(
@@ -20,8 +24,8 @@ def find_members(
     match: str = "auto",
     var_column: str | None = None,
     aliases: Mapping[str, str] | pd.DataFrame | None = None,
-) -> tuple[str, dict[str, Matches]]:
-    """The unit of matching, and each panel's matches. This can check a panel before the fit."""
+) -> tuple[dict[str, str], dict[str, Matches]]:
+    """Each panel's unit of matching, and its matches. This can check a panel before the fit."""
     check_match(match)
     if taken := set(table["panel"]) & set(COLUMNS):
         raise ArgumentError(
@@ -31,13 +35,12 @@ def find_members(
     unit = match if match != "auto" else "position" if is_hiv(var) and not var_column else "name"
     if unit == "name":
         panels = _by_name(var, table, var_column, aliases)
-    elif var_column is not None or aliases is not None:
+        return dict.fromkeys(panels, unit), panels
+    if var_column is not None or aliases is not None:
         raise ArgumentError(
             "var_column and aliases apply to names only.", Remedy("Leave them out, or pass {match='name'}.")
         )
-    else:
-        panels = _by_mutation(adata, table, unit)
-    return unit, panels
+    return _by_mutation(adata, table, match)
 
 
 def _n_found(panels: Mapping[str, Matches]) -> int:
@@ -58,6 +61,8 @@ def _by_name(
         return {str(label): index.match(rows["member"]) for label, rows in table.groupby("panel", sort=False)}
 
     panels = through(column)
+    if column is None and (symbols := symbol_column(var)):
+        panels = max(panels, through(symbols), key=_n_found)
     found = _n_found(panels)
     hint = None
     if found < sum(map(len, panels.values())):
@@ -81,8 +86,10 @@ def _by_name(
     return panels
 
 
-def _by_mutation(adata: AnnData, table: pd.DataFrame, unit: str) -> dict[str, Matches]:
-    var = pd.DataFrame(adata.var)
+def _by_mutation(
+    adata: AnnData, table: pd.DataFrame, match: str
+) -> tuple[dict[str, str], dict[str, Matches]]:
+    var, unit = pd.DataFrame(adata.var), "position" if match == "auto" else match
     if not is_hiv(var):
         raise DataError(
             Remedy(
@@ -92,15 +99,17 @@ def _by_mutation(adata: AnnData, table: pd.DataFrame, unit: str) -> dict[str, Ma
     about = adata.uns.get("hivdb", {})
     members = _of_this_gene(as_mutations(table), str(about.get("gene", "")))
     _check_consensus(members, str(about.get("consensus", "")))
-    panels = {
-        str(label): match_mutations(rows, var, unit) for label, rows in members.groupby("panel", sort=False)
-    }
+    units, panels = {}, {}
+    for label, rows in members.groupby("panel", sort=False):
+        exact = match == "auto" and _OF_DRMS.search(str(label)) and (rows["residue"] != "").all()
+        units[str(label)] = "mutation" if exact else unit
+        panels[str(label)] = match_mutations(rows, var, units[str(label)])
     if not _n_found(panels):
         raise DataError(
             f"No {unit} of the panel is in the data. The panel has {listing(table['member'], 4)}; "
             f"the data has {listing(var.index, 4)}."
         )
-    return panels
+    return units, panels
 
 
 def _of_this_gene(members: pd.DataFrame, gene: str) -> pd.DataFrame:

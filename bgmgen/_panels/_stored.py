@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _results
-from .._utils import inform, listing, warn
+from .._utils import inform, listing, recording, warn
 from ..errors import ArgumentError, ResultError
 from ._matching import find_members
 from ._members import Matches, Panel, as_table, count, mutation_keys, share
@@ -22,38 +22,44 @@ def store_panels(
     adata: AnnData, panel: Panel, key: str | Sequence[str], name: str | None, **matching: Any
 ) -> None:
     results = {each: _results.read(adata, each) for each in _results.as_keys(adata, key)}
-    unit, panels = find_members(adata, as_table(panel, name), **matching)
+    with recording() as warned:
+        units, panels = find_members(adata, as_table(panel, name), **matching)
+        _describe(panels, units)
     taken = {*_results.SIGNAL_COLUMNS} & {*panels}
     if taken and any("signals" in result.tables for result in results.values()):
         raise ArgumentError(
             f"A panel cannot be named {listing(taken)}, like a column of the signals.", "Rename it."
         )
-    _describe(panels, unit)
     for each, result in results.items():
-        _results.write_tables(adata, each, _tables(result, panels, unit))
+        _results.write_tables(adata, each, _tables(result, panels, units, warned))
 
 
-def _describe(panels: Mapping[str, Matches], unit: str) -> None:
+def _describe(panels: Mapping[str, Matches], units: Mapping[str, str]) -> None:
     absent = {label: [m for m, rows in matches.items() if not rows] for label, matches in panels.items()}
-    if empty := [label for label in panels if len(absent[label]) == len(panels[label])]:
+    empty = [label for label in panels if len(absent[label]) == len(panels[label])]
+    if len(panels) > _LISTED_PANELS:
+        inform(
+            f"Stored {len(panels)} panels, {len(empty)} with no member in the data. bg.get.enrichment ranks them."
+        )
+        return
+    if empty:
         warn(
             f"No member of {listing(empty)} is in the data, so every selected feature counts as outside.",
             code="panel-absent",
         )
-    if len(panels) > _LISTED_PANELS:
-        inform(f"Stored {len(panels)} panels. bg.get.afsr lists the members of each that were not tested.")
-        return
     for label, matches in panels.items():
-        kind = "members" if unit == "name" else f"{unit}s"
+        kind = "members" if units[label] == "name" else f"{units[label]}s"
         rest = f" Not measured: {listing(absent[label], 12)}." if absent[label] else ""
         found = len(matches) - len(absent[label])
         inform(f"Panel {label!r}: {found} of {len(matches)} {kind} are in the data.{rest}")
 
 
-def _tables(result: _results.Result, panels: Mapping[str, Matches], unit: str) -> dict[str, pd.DataFrame]:
+def _tables(
+    result: _results.Result, panels: Mapping[str, Matches], units: Mapping[str, str], warned: list[str]
+) -> dict[str, pd.DataFrame]:
     """A row per member and matched feature (its id, or -1 for none), after the panels stored before."""
     rows = [
-        (label, unit, member, int(feature))
+        (label, units[label], member, int(feature))
         for label, matches in panels.items()
         for member, found in matches.items()
         for feature in (result.id[found] if found else [-1])
@@ -61,7 +67,8 @@ def _tables(result: _results.Result, panels: Mapping[str, Matches], unit: str) -
     table = pd.DataFrame(rows, columns=["panel", "unit", "member", "feature"])
     if (earlier := result.tables.get("panels")) is not None:
         table = pd.concat([earlier[~earlier["panel"].isin(panels)], table], ignore_index=True)
-    return {"panels": table}
+    warnings = dict.fromkeys([*result.tables.get("other_warnings", {}).get("warning", ()), *warned])
+    return {"panels": table, "other_warnings": pd.DataFrame({"warning": list(warnings)}, dtype=object)}
 
 
 class Scorer:
@@ -93,6 +100,10 @@ class Scorer:
             return count(self._units[chosen], inside[chosen])
         numbers = self._signals[:, contrast]
         return len(set(numbers[chosen])), len(set(numbers[chosen & inside]))
+
+    def count_features(self, chosen: np.ndarray) -> tuple[int, int]:
+        """The same by name, position or mutation, also for signals."""
+        return count(self._units[chosen], self.inside[chosen])
 
     def afsr(self, chosen: np.ndarray, contrast: int, inside: np.ndarray | None = None) -> float:
         n_selected, n_inside = self.count(chosen, contrast, inside)

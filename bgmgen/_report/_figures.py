@@ -24,27 +24,27 @@ class Figure(NamedTuple):
 
 
 def overview(adata: AnnData, key: str, fdr: float | None) -> list[Figure]:
-    contrasts = get.contrasts(adata, key, fdr=fdr)
-    if len(contrasts) == 1:
+    if len(get.contrasts(adata, key)) == 1 or get.results(adata, key, fdr=fdr)["selected"].sum() < 2:
         return []
-    figures = [_draw("Discoveries in each contrast.", pl.discoveries, adata, key, fdr=fdr)]
-    if contrasts["n_selected"].any():
-        caption = "Where each feature is selected, coloured by its effect."
-        figures.append(_draw(caption, pl.heatmap, adata, key, fdr=fdr, n_top=_COLUMNS))
-    return figures
+    caption = "Where each feature is selected, coloured by its effect."
+    return [_draw(caption, pl.heatmap, adata, key, fdr=fdr, n_top=_COLUMNS)]
 
 
 def contrast(adata: AnnData, key: str, name: str, fdr: float | None, table: pd.DataFrame) -> list[Figure]:
-    figures = [
-        _draw("The statistics, in descending order.", pl.statistics, adata, name, key=key, fdr=fdr),
-        _draw("The selection at other levels.", pl.levels, adata, name, key=key),
-    ]
-    if table["selected"].any() and "position" in table:
+    """Only figures that have more than one point to show."""
+    figures, several = [], table["selected"].sum() > 1
+    if several and "position" in table:
         caption = "The selected mutations along the protein."
         figures.append(_draw(caption, pl.positions, adata, name, key=key, fdr=fdr))
-    elif table["selected"].any():
+    elif several:
         caption = "The largest effects among the selected features."
         figures.append(_draw(caption, pl.effects, adata, name, key=key, fdr=fdr, n_top=_EFFECTS))
+    if (table["statistic"].fillna(0) != 0).sum() > 1:
+        figures.append(
+            _draw("The statistics, in descending order.", pl.statistics, adata, name, key=key, fdr=fdr)
+        )
+    if table.loc[table["qvalue"] <= 0.5, "qvalue"].nunique() > 1:
+        figures.append(_draw("The selection at other levels.", pl.levels, adata, name, key=key))
     return figures
 
 
@@ -63,9 +63,8 @@ def by_method(adata: AnnData, keys: list[str], fdr: float | None) -> list[Figure
     shared = [name for name in panels[0] if all(name in own for own in panels)]
     if any(panels) and not shared:
         return []
-    return [
-        _draw("Discoveries by method.", pl.discoveries, adata, keys, fdr=fdr, panel=next(iter(shared), None))
-    ]
+    panel = None if len(shared) == len(panels[0]) else shared[0]
+    return [_draw("Discoveries by method.", pl.discoveries, adata, keys, fdr=fdr, panel=panel)]
 
 
 def comparison(adata: AnnData, keys: list[str], name: str, fdr: float | None) -> list[Figure]:

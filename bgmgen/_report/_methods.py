@@ -51,6 +51,10 @@ def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
         *_data(params, fitted, folds=info["unit"] == "features"),
         *procedure,
     ]
+    if info["fitted_on"].get("refitted"):
+        sentences.append(
+            "Effects come from a refit on the selection, without a lasso penalty, and the selection biases them upward."
+        )
     if nested := info["fitted_on"].get("nested_in"):
         sentences.append(
             f"Observations were treated as independent, although the response was nested in {_joined(nested)}."
@@ -64,7 +68,14 @@ def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
     return " ".join([*sentences, f"The random seed was {params['rng']}."])
 
 
-def _data(params: dict[str, Any], fitted: pd.DataFrame, folds: bool) -> Iterable[str]:
+def question(params: dict[str, Any], contrasts: pd.DataFrame) -> str:
+    """What was compared, in a sentence."""
+    adjusted = f", adjusted for {_joined(params['covariates'])}" if "covariates" in params else ""
+    text = _models(params, contrasts[contrasts["skipped"] == ""], most=4)
+    return f"{text[0].upper()}{text[1:]}{adjusted}."
+
+
+def _models(params: dict[str, Any], fitted: pd.DataFrame, most: int | None = None) -> str:
     models = []
     for (family, _), rows in fitted.groupby(
         ["family", fitted["response"].where(fitted["group"] != "", "")], sort=False
@@ -73,11 +84,17 @@ def _data(params: dict[str, Any], fitted: pd.DataFrame, folds: bool) -> Iterable
         if rows["group"].iloc[0]:
             references = rows["reference"].replace("rest", "the rest")
             each = "each of " if rows["group"].nunique() > 1 else ""
-            model += f" ({each}{_joined(rows['group'])} against {_joined(references)})"
+            count = rows["group"].nunique()
+            groups = f"{count} groups" if most and count > most else _joined(rows["group"])
+            model += f" ({each}{groups} against {_joined(references)})"
         models.append(model)
     split = f", separately for each level of {params['split_by']}" if "split_by" in params else ""
+    return _joined(models) + split
+
+
+def _data(params: dict[str, Any], fitted: pd.DataFrame, folds: bool) -> Iterable[str]:
     size = f"{_span(fitted['n_obs'])} observations and {_span(fitted['n_tested'])} features"
-    yield f"We used {_joined(models)}{split}, on {size}."
+    yield f"We used {_models(params, fitted)}, on {size}."
     if "layer" in params:
         yield f"The values were those of the layer {params['layer']}."
     for mask, what in (("mask_obs", "observations"), ("mask_var", "features")):

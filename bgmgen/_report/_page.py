@@ -11,14 +11,16 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _results, get
-from .._utils import PathLike, atomic_path, listing, progress, refuse_overwrite
+from .._utils import PathLike, atomic_path, listing, refuse_overwrite
 from ..errors import ArgumentError
 from . import _figures
-from ._methods import methods, preparation
+from ._features import feature_rows, feature_sections
+from ._methods import methods, preparation, question
 from ._signals import signal_sections
 
 _ILLUSTRATED = 30
 """Only this many contrasts get figures of their own, which bounds the time and the file's size."""
+_SCORED = 5
 
 
 def report(
@@ -32,9 +34,9 @@ def report(
 ) -> Path:
     """Write one HTML file that presents a stored result. It needs no network and runs no script.
 
-    The report says what was compared, and has the warnings, the selected features and those correlated with
-    them, the panels, figures, the audit, a methods paragraph, and the parameters and versions. The first 30
-    contrasts get figures of their own. The file is written whole or not at all.
+    The report opens with every warning, what was compared and what was found. Then come the selected features and
+    those correlated with them, the panels, the audit, a methods paragraph, and the parameters and versions. Long tables
+    fold, and the first 30 contrasts get figures of their own. The file is written whole or not at all.
 
     Parameters
     ----------
@@ -69,6 +71,9 @@ def report(
             analysis["signals"] = signal_sections(adata, analysis, fdr, _ILLUSTRATED)
     compared = [analysis for analysis in analyses if analysis["unit"] == "features"]
     compared_keys = [analysis["key"] for analysis in compared]
+    sections = feature_sections(adata, compared[0], fdr, _ILLUSTRATED) if compared else []
+    for section in sections:
+        section["about"]["found"] = [row["label"] for row in section["selected"]]
     environment = Environment(
         loader=PackageLoader(__package__, "."),
         autoescape=True,
@@ -85,7 +90,11 @@ def report(
         preparation=preparation(main["fitted_on"]),
         overview=_figures.overview(adata, main["key"], fdr),
         compared=compared,
-        sections=_sections(adata, compared[0], fdr) if compared else [],
+        sections=sections,
+        short={about["contrast"]: about["short"] for about in main["contrasts"]},
+        question=question(main["params"], pd.DataFrame(main["contrasts"])),
+        warnings=_warnings(analyses),
+        notes=list(adata.uns.get("hivdb", {}).get("notes", ())),
         scores=_scores(adata, [each for each in analyses if each["panels"]], fdr),
         comparison=_comparison(adata, compared_keys, fdr) if len(compared) > 1 else None,
         illustrated=_ILLUSTRATED,
@@ -106,69 +115,56 @@ def _analysis(adata: AnnData, key: str, fdr: float | None) -> dict[str, Any]:
         **info,
         "key": key,
         "fdr": contrasts["fdr"].iloc[0],
-        "contrasts": contrasts.to_dict("records"),
+        "contrasts": contrasts.assign(short=_results.short_names(contrasts)).to_dict("records"),
         "methods": methods(info, contrasts),
         "audits": audits,
     }
 
 
-def _sections(adata: AnnData, analysis: dict[str, Any], fdr: float | None) -> list[dict[str, Any]]:
-    key = analysis["key"]
-    results, pairs = get.results(adata, key, fdr=fdr), get.correlated(adata, key, fdr=fdr)
-    labels = _results.feature_labels(adata)
-    sections = []
-    for place, about in enumerate(progress(analysis["contrasts"], desc="Report", unit="contrast")):
-        name = about["contrast"]
-        table, close = results[results["contrast"] == name], pairs[pairs["contrast"] == name]
-        selected = _features(table[table["selected"]], analysis["panels"])
-        for row in selected:
-            own = close[close["var_index"] == row["var_index"]]
-            row["close"] = list(zip(labels[own["other_index"].to_numpy()], own["correlation"], strict=True))
-        drawn = (about["least_fdr"] < 1 or len(analysis["contrasts"]) == 1) and place < _ILLUSTRATED
-        sections.append(
-            {
-                "about": about,
-                "summary": analysis["summaries"][place] if about["fdr"] == analysis["params"]["fdr"] else "",
-                "selected": selected,
-                "voted": table["frequency"].notna().any(),
-                "removed": 0 if about["skipped"] else about["n_tested"] - table["qvalue"].notna().sum(),
-                "excluded": table.loc[table["excluded"] != "", "excluded"].value_counts().to_dict(),
-                "figures": _figures.contrast(adata, key, name, fdr, table) if drawn else [],
-            }
-        )
-    return sections
-
-
-def _features(table: pd.DataFrame, panels: Sequence[str]) -> list[dict[str, Any]]:
-    """Rows for the template, each with its name for reading and the panels that it is in."""
+def _warnings(analyses: list[dict[str, Any]]) -> list[tuple[dict[str, Any] | None, str]]:
+    """Each warning once, with its analysis unless they all have it. Those of the fits come first."""
+    owners: dict[str, list[dict[str, Any]]] = {}
+    for part in ("warnings", "other_warnings"):
+        for analysis in analyses:
+            for text in analysis[part]:
+                owners.setdefault(text, []).append(analysis)
     return [
-        {
-            **{column: value for column, value in row.items() if column in _results.COLUMNS},
-            "name": row.get("label", row["feature"]),
-            "panels": [panel for panel in panels if row[panel]],
-        }
-        for row in table.to_dict("records")
+        (owner, text)
+        for text, found in owners.items()
+        for owner in ([None] if len(found) >= len(analyses) else found)
     ]
 
 
 def _scores(adata: AnnData, analyses: list[dict[str, Any]], fdr: float | None) -> dict[str, Any] | None:
+    """AFSR for a few panels. A collection of gene sets is ranked instead, for the first result."""
     if not analyses:
         return None
-    table = get.afsr(adata, [each["key"] for each in analyses], fdr=fdr)
-    table = table.iloc[np.argsort(pd.factorize(table["contrast"])[0], kind="stable")]
-    return {"rows": table.to_dict("records"), "plus": table["afsr_plus"].notna().any()}
+    key, ranked, rows = analyses[0]["key"], [], pd.DataFrame({"afsr_plus": []})
+    if _results.is_collection(_results.read(adata, key)):
+        table = get.enrichment(adata, key, fdr=fdr).query("n_in_panel > 0")
+        short = {about["contrast"]: about["short"] for about in analyses[0]["contrasts"]}
+        ranked = [
+            (short[name], own.to_dict("records")) for name, own in table.groupby("contrast", sort=False)
+        ]
+    if len(analyses[0]["panels"]) <= _SCORED:
+        rows = get.afsr(adata, [each["key"] for each in analyses], fdr=fdr)
+        rows = rows.iloc[np.argsort(pd.factorize(rows["contrast"])[0], kind="stable")]
+    return {"ranked": ranked, "rows": rows.to_dict("records"), "plus": rows["afsr_plus"].notna().any()}
 
 
 def _comparison(adata: AnnData, keys: list[str], fdr: float | None) -> dict[str, Any]:
     table = get.comparison(adata, keys, fdr=fdr)
-    panels = list(table.columns[list(table.columns).index("n_methods") + 1 :])
+    table["label"] = _results.feature_labels(adata)[table["var_index"].to_numpy(int)]
     sections = []
     for place, (name, rows) in enumerate(table.groupby("contrast", sort=False)):
         votes = rows[keys].astype(object).where(rows[keys].notna(), None).to_numpy().tolist()
-        figures = _figures.comparison(adata, keys, str(name), fdr) if place < _ILLUSTRATED else []
-        features = list(zip(_features(rows, panels), votes, strict=True))
+        drawn = place < _ILLUSTRATED and len(rows) > 1
+        features = [
+            row | {"votes": own} for row, own in zip(feature_rows(rows, adata, keys[0]), votes, strict=True)
+        ]
+        figures = _figures.comparison(adata, keys, str(name), fdr) if drawn else []
         sections.append({"contrast": name, "rows": features, "figures": figures})
-    return {"figures": _figures.by_method(adata, keys, fdr), "sections": sections, "panels": panels}
+    return {"figures": _figures.by_method(adata, keys, fdr) if sections else [], "sections": sections}
 
 
 def _number(value: float, style: str = ".3g") -> str:

@@ -1,11 +1,12 @@
 """The stored result. No other module knows how it is laid out in an AnnData.
 
-Format 2, for a key ``K``:
+Format 3, for a key ``K``:
 
 - ``var[K]``: True where any contrast selects the feature.
-- ``varm[K_qvalue]``, ``K_coef``, ``K_statistic``, ``K_frequency``, ``K_excluded``, ``K_tie``: features by
-  contrasts. ``varm[K_id]`` numbers the features as they stood at the fit; ties and tables refer to these
-  numbers, so they stay right under duplicate names and after subsetting.
+- ``varm[K_qvalue]``, ``K_coef``, ``K_statistic``, ``K_frequency``, ``K_effect``, ``K_log2fc``, ``K_pct_case``,
+  ``K_pct_reference``, ``K_excluded``, ``K_tie``: features by contrasts. ``varm[K_id]`` numbers the features as they
+  stood at the fit; ties and tables refer to these numbers, so they stay right under duplicate names and after
+  subsetting. ``varm[K_share]`` is one column.
 - ``uns[K]``: ``format_version``, ``method``, ``params``, ``fitted_on``, ``versions``, ``warnings``, ``reasons``
   (the texts behind the codes in ``K_excluded``) and ``tables``. A table is a dict of plain arrays, which every
   anndata release can write. Users' names appear only as values, never as keys.
@@ -13,7 +14,8 @@ Format 2, for a key ``K``:
   ``uns[K]["contents"]`` lists the keys of the entry's dicts. `anndata.concat` stacks ``varm`` and merges ``uns``
   key by key, and these two tell what belongs to the result and what came from another.
 
-Format 1 has no ``fit``, ``contents`` or ``fitted_on``, and of the contrasts' checksums only the first.
+Format 2 has no effects, fold changes or shares, and none of the tables that prediction needs. Format 1 also has no
+``fit``, ``contents`` or ``fitted_on``, and of the contrasts' checksums only the first.
 
 A change to this layout needs a new `FORMAT_VERSION`, a migration in `_migration`, and a new stored test fixture.
 """
@@ -34,11 +36,14 @@ from .._utils import check_level, not_found, warn
 from ..errors import ArgumentError, Remedy, ResultError
 from ._migration import from_format_1
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NUMBERS = ("qvalue", "coef", "statistic", "frequency")
 CORRELATED_LEVEL = 0.5
 """Correlations are stored for the features that this level, or that of the fit, selects."""
 _ARRAYS = (*NUMBERS, "excluded", "tie", "id")
+_EFFECTS = ("effect", "log2fc", "pct_case", "pct_reference")
+_SINCE_FORMAT_3 = (*_EFFECTS, "share")
+MODEL_COLUMNS = ("contrast", "term", "name", "detail", "feature", "weight", "mean", "sd")
 _DICTS = ("params", "fitted_on", "versions", "tables")
 _PARTS = ("format_version", "method", "fit", "contents", "warnings", "reasons", *_DICTS)
 SIGNAL_COLUMNS = {
@@ -67,6 +72,11 @@ class Result:
 
     ``tables["signals"]`` is there if the FDR is over signals. It has the `SIGNAL_COLUMNS` of `get.signals`, for each
     signal that some level selects, with ``contrast`` a column number and ``feature`` an id.
+
+    ``tables["model"]`` predicts: eta is the baseline plus ``weight * (x - mean)`` for each other row. Its ``term`` is
+    "baseline", "feature" (``detail`` is its symbol), or a covariate's "number" or "level" (``detail`` is the level).
+    ``tables["scale"]`` is the `Scale` of the fitted values, and ``tables["rows"]`` has the `row_keys` of the fitted
+    rows. ``tables["other_warnings"]`` has those of readers, recipes and panels.
     """
 
     method: str
@@ -88,6 +98,18 @@ class Result:
     fitted_on: dict[str, Any] = field(default_factory=dict)
     """``n_obs`` of the whole AnnData, the `preparation`, and ``nested_in``: the columns that look like
     undeclared donors. ``assumed`` marks a preparation that was not stored, and is read from the AnnData now."""
+    effect: np.ndarray = field(init=False)
+    """Per unit of a selected feature. This and the next four are NaN where there is none, or none was stored."""
+    log2fc: np.ndarray = field(init=False)
+    pct_case: np.ndarray = field(init=False)
+    pct_reference: np.ndarray = field(init=False)
+    share: np.ndarray = field(init=False)
+    """By feature: its mean share of a row's total count, if the counts were normalised."""
+
+    def __post_init__(self) -> None:
+        for name in _EFFECTS:
+            setattr(self, name, np.full(self.qvalue.shape, np.nan))
+        self.share = np.full(len(self.id), np.nan)
 
     @property
     def contrasts(self) -> pd.DataFrame:
@@ -111,7 +133,7 @@ def check_key(adata: AnnData, key: str) -> None:
     """Refuse a key that cannot be saved, or that would overwrite something other than a result."""
     if not isinstance(key, str) or key in ("", ".", "..", "_index") or "/" in key or "\\" in key:
         raise ArgumentError(f"key_added must be a plain name without slashes; got {key!r}.")
-    arrays = [f"{key}_{name}" for name in (*_ARRAYS, "fit")]
+    arrays = [f"{key}_{name}" for name in (*_ARRAYS, *_SINCE_FORMAT_3, "fit")]
     taken = key in adata.var or key in adata.uns or any(name in adata.varm for name in arrays)
     if taken and key not in keys(adata) and not _is_remnant(adata, key):
         raise ArgumentError(
@@ -131,7 +153,8 @@ def _is_remnant(adata: AnnData, key: str) -> bool:
 def write(adata: AnnData, key: str, result: Result) -> None:
     """Store a result, replacing any earlier one under that key."""
     codes, reasons = pd.factorize(result.excluded.ravel())
-    arrays = {name: getattr(result, name) for name in NUMBERS}
+    arrays = {name: getattr(result, name) for name in (*NUMBERS, *_EFFECTS)}
+    arrays["share"] = result.share.reshape(-1, 1)
     arrays["excluded"] = codes.reshape(result.excluded.shape).astype(np.int16)
     arrays["tie"] = result.tie.astype(np.int32)
     arrays["id"] = result.id.astype(np.int64).reshape(-1, 1)
@@ -171,7 +194,9 @@ def write_tables(adata: AnnData, key: str, tables: Mapping[str, pd.DataFrame]) -
 def read(adata: AnnData, key: str) -> Result:
     """Load the result stored under a key."""
     entry = _entry(adata, key)
-    names = (*_ARRAYS, "fit") if "fit" in entry else _ARRAYS
+    version = int(entry["format_version"])
+    later = _SINCE_FORMAT_3 if version >= 3 else ()
+    names = (*_ARRAYS, "fit", *later) if "fit" in entry else _ARRAYS
     if missing := [f"{key}_{name}" for name in names if f"{key}_{name}" not in adata.varm]:
         raise _incomplete(key, f"varm[{missing[0]!r}]")
     arrays: dict[str, np.ndarray] = {name: np.array(adata.varm[f"{key}_{name}"]) for name in names}
@@ -192,7 +217,9 @@ def read(adata: AnnData, key: str) -> Result:
         versions={name: str(value) for name, value in entry["versions"].items()},
         fitted_on={name: _unpack(value) for name, value in entry.get("fitted_on", {}).items()},
     )
-    if int(entry["format_version"]) == 1:
+    for name in later:
+        setattr(result, name, arrays[name].reshape(getattr(result, name).shape))
+    if version == 1:
         from_format_1(result, adata)
     if adata.n_obs > (n_obs := result.fitted_on.get("n_obs", adata.n_obs)):
         warn(

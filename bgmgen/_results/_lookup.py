@@ -12,6 +12,7 @@ from anndata import AnnData
 from .._utils import check_level
 from ..errors import ArgumentError
 from . import _format
+from ._names import feature_labels, is_hiv, mixtures, row_keys
 
 COLUMNS = (
     "contrast",
@@ -27,7 +28,8 @@ COLUMNS = (
     "tied_with",
     "var_index",
 )
-"""The columns of `results` that are not panels."""
+"""The columns of `results` whose names a panel cannot have."""
+EFFECT, MIXTURE = " effect", " mixture"
 
 
 def as_keys(adata: AnnData, key: str | Sequence[str] | None) -> list[str]:
@@ -45,21 +47,9 @@ def level(result: _format.Result, fdr: float | None) -> float:
     return check_level(result.params["fdr"] if fdr is None else fdr)
 
 
-def is_hiv(table: pd.DataFrame) -> bool:
-    """Whether the rows of ``var``, or of a panel table, are mutations."""
-    return {"position", "residue"} <= set(table.columns) and bool(table["position"].notna().all())
-
-
-def feature_names(adata: AnnData) -> np.ndarray:
-    return np.asarray(adata.var_names, dtype=object)
-
-
-def feature_labels(adata: AnnData) -> np.ndarray:
-    """Names for people to read: L90M for the mutation 90M."""
-    var = pd.DataFrame(adata.var)
-    if is_hiv(var) and "label" in var:
-        return np.asarray(var["label"], dtype=object)
-    return feature_names(adata)
+def is_log_fold(result: _format.Result) -> bool:
+    """Whether the responses are logarithms of fold resistance, so that an effect is one of a fold change."""
+    return bool(result.fitted_on.get("logged") and (result.contrasts["family"] == "linear").all())
 
 
 def rows_of(result: _format.Result, ids: pd.Series) -> np.ndarray:
@@ -77,12 +67,48 @@ def signal_numbers(result: _format.Result) -> np.ndarray | None:
     return numbers
 
 
+def leads(result: _format.Result) -> np.ndarray:
+    """Features by contrasts: False for the members of a signal that are not its lead."""
+    out = np.ones(result.qvalue.shape, dtype=bool)
+    if (table := result.tables.get("signals")) is not None:
+        others = table[table.duplicated(["contrast", "signal"])]
+        row = rows_of(result, others["feature"])
+        out[row[row >= 0], others["contrast"].to_numpy(int)[row >= 0]] = False
+    return out
+
+
+def seen_rows(result: _format.Result, names: pd.Index) -> np.ndarray:
+    """Which of these names some fitted row had."""
+    return np.isin(row_keys(names), result.tables["rows"]["name"])
+
+
 def panels(result: _format.Result) -> dict[str, pd.DataFrame]:
     """For each annotated panel: ``unit``, ``member``, and the ``row`` of a feature that it matches, or -1."""
     if (table := result.tables.get("panels")) is None:
         return {}
     table = table.assign(row=rows_of(result, table["feature"]))
     return {str(name): rows for name, rows in table.groupby("panel", sort=False)}
+
+
+def is_collection(result: _format.Result) -> bool:
+    """Whether the panels are several sets of names, beyond one and its extension, so that none is the obvious one."""
+    table = result.tables.get("panels")
+    return table is not None and table["panel"][table["unit"] == "name"].str.rstrip("+⁺").nunique() > 1
+
+
+def panels_by_position(result: _format.Result) -> set[str]:
+    table = result.tables.get("panels")
+    return set() if table is None else set(table["panel"][table["unit"] == "position"])
+
+
+def for_display(adata: AnnData, key: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Rows of features with a ``label`` to show, and with `EFFECT` and `MIXTURE`, which no panel's name can hide."""
+    result, row = _format.read(adata, key), table["var_index"].to_numpy(int)
+    column = pd.Index(result.contrasts["contrast"]).get_indexer(table["contrast"])
+    mixed = mixtures(adata)[row] if is_hiv(pd.DataFrame(adata.var)) else np.zeros(len(row), bool)
+    return table.assign(
+        label=feature_labels(adata)[row], **{EFFECT: result.effect[row, column], MIXTURE: mixed}
+    )
 
 
 def in_panel(result: _format.Result, members: pd.DataFrame) -> np.ndarray:

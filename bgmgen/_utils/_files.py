@@ -62,7 +62,13 @@ def is_zarr(path: Path) -> bool:
 
 
 def write_table(frame: pd.DataFrame, path: PathLike) -> None:
-    """Write a tab-separated UTF-8 table, whole or not at all. The index is written only if it is named.
+    """Write the `table_text` as UTF-8, whole or not at all."""
+    with atomic_path(path) as temporary:
+        temporary.write_text(table_text(frame), encoding="utf-8", newline="")
+
+
+def table_text(frame: pd.DataFrame) -> str:
+    """A table with tabs. The index is written only if it is named.
 
     Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers are left alone.
     """
@@ -72,8 +78,7 @@ def write_table(frame: pd.DataFrame, path: PathLike) -> None:
         if dtype.kind not in "biufcmM":
             safe.isetitem(place, safe.iloc[:, place].astype(object).map(_as_text))
     safe.columns = [_as_text(name) for name in safe.columns]
-    with atomic_path(path) as temporary:
-        safe.to_csv(temporary, sep="\t", index=False, encoding="utf-8", lineterminator="\n")
+    return safe.to_csv(sep="\t", index=False, lineterminator="\n")
 
 
 def _as_text(value: object) -> object:

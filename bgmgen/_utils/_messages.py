@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
@@ -15,6 +16,7 @@ from ..errors import ArgumentError, BGMWarning, Message, Remedy
 
 _PACKAGE = str(Path(__file__).parents[1])
 _wordings: list[Callable[[Message], str]] = [str]
+_recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
 
 
 @dataclass(slots=True)
@@ -52,6 +54,17 @@ def worded_by(wording: Callable[[Message], str]) -> Iterator[None]:
         _wordings.pop()
 
 
+@contextmanager
+def recording() -> Iterator[list[str]]:
+    """Collect the warnings of the block, which are issued all the same."""
+    texts: list[str] = []
+    token = _recorders.set((*_recorders.get(), texts))
+    try:
+        yield texts
+    finally:
+        _recorders.reset(token)
+
+
 def inform(*parts: str | Remedy) -> None:
     """Print a note without breaking a progress bar."""
     if settings.verbose:
@@ -66,6 +79,8 @@ def warn(*parts: str | Remedy, code: str = "", category: type[Warning] = BGMWarn
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     message = Message(*parts, code=code)
+    for texts in _recorders.get() if category is BGMWarning else ():
+        texts.append(str(message))
     warning = category(_printable(str(message), sys.stderr))
     vars(warning).update(_message=message, code=message.code, remedies=message.remedies)
     warnings.warn(warning, stacklevel=level)

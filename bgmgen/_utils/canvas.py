@@ -19,6 +19,7 @@ INK, GREY, PALE = "#222222", "#999999", "#E8E8E8"
 FONT = 8
 LINE = 0.14
 """The height of a line of labels, in inches."""
+LEADER = {"arrowstyle": "-", "color": GREY, "linewidth": 0.5, "shrinkA": 1, "shrinkB": 2}
 _LEAST_FONT = 5
 _LONGEST_LABEL = 40
 _LARGEST_FIGURE = 100
@@ -86,6 +87,21 @@ def whole_ticks(axis: Axis) -> None:
     axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
+def plain_logarithms(*axes: Axis) -> None:
+    """Label logarithmic axes 0.5, 1, 2 and so on, not with powers of ten."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+    class Locator(LogLocator):
+        def tick_values(self, vmin: float, vmax: float) -> Any:
+            steps = (1,) if vmax / vmin > 300 else (1, 2, 5) if vmax / vmin > 6 else (1, 1.2, 1.5, 2, 3, 5, 7)
+            return LogLocator(subs=steps, numticks=12).tick_values(vmin, vmax)
+
+    for axis in axes:
+        axis.set_major_locator(Locator())
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
 def legend(ax: Axes, entries: Mapping[str, Any], gap: float = 0.1) -> None:
     """A legend `gap` inches to the right of the data, where it can hide nothing."""
     from matplotlib.transforms import ScaledTranslation
@@ -97,6 +113,11 @@ def legend(ax: Axes, entries: Mapping[str, Any], gap: float = 0.1) -> None:
     ax.legend(
         entries.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), bbox_transform=beside, **style
     )
+
+
+def label(ax: Axes, text: str, point: Any, place: tuple[float, float], **style: Any) -> None:
+    drawn = ax.annotate(plain(text), point, place, textcoords="axes fraction", size=FONT - 1, **style)
+    drawn.set_in_layout(False)
 
 
 def swatch(colour: str) -> Any:

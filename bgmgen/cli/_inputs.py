@@ -22,7 +22,7 @@ _TEXT_OPTIONS = {"sheet", "encoding", "decimal"}
 _STORES = {".h5ad", ".h5", ".loom"}
 
 
-def read(file: Path, options: dict[str, Any], needed: Sequence[str]) -> AnnData:
+def read(file: Path, options: dict[str, Any], needed: Sequence[str], gene: str | None = None) -> AnnData:
     """Read the data. A table's numeric columns that the analysis names are no features."""
     if options.keys() & _HIV_OPTIONS:
         if others := options.keys() - _HIV_OPTIONS - _TEXT_OPTIONS:
@@ -38,6 +38,17 @@ def read(file: Path, options: dict[str, Any], needed: Sequence[str]) -> AnnData:
         inform(f"Reading {file.name} again, with {listing(among_features)} set apart from the features.")
         return io.read(file, **{**options, "obs_columns": [*options.get("obs_columns", ()), *among_features]})
     return adata
+
+
+def every_drug(adata: AnnData) -> list[str]:
+    """The responses of a run that names none. A drug without values stays in, and is skipped with its reason."""
+    drugs = [str(drug) for drug in adata.uns.get("hivdb", {}).get("drugs", ())]
+    if not drugs:
+        raise click.UsageError(
+            f"Missing option '--response'. The columns are {listing(adata.obs.columns) or 'none'}."
+        )
+    inform(f"No --response was given, so every drug is analysed: {listing(drugs, 30)}.")
+    return drugs
 
 
 def prepare(adata: AnnData, recipe: str, options: dict[str, Any], layer: str | None) -> None:

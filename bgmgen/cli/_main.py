@@ -62,6 +62,8 @@ def _flag(command: click.Command | None, name: str, value: Any) -> str | None:
     """How a command, or one of its subcommands, takes an argument of the library."""
     if (name, value) == ("sample_key", False):
         name, value = "independent", True
+    if (name, value) == ("n_top_genes", None):
+        value = 0
     for each in getattr(command, "commands", {"": command} if command else {}).values():
         for option in each.params:
             if isinstance(option, click.Option) and option.name == name:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shutil
 import textwrap
 from collections.abc import Iterable
@@ -11,15 +12,16 @@ from typing import TYPE_CHECKING
 
 import click
 
-from .._utils import atomic_path, write_table
+from .._utils import atomic_path, write_table, write_workbook
 
 if TYPE_CHECKING:
     from anndata import AnnData
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
 HELP = "The folder for results.tsv, report.html, results.h5ad and the other tables."
-_TABLES = ("results", "contrasts", "correlated", "afsr", "audit", "signals")
-_FILES = (*(f"{name}.tsv" for name in _TABLES), "report.html", "results.h5ad")
+_TABLES = ("results", "contrasts", "correlated", "afsr", "enrichment", "audit", "signals")
+_DOCUMENTS = ("results.xlsx", "report.html", "results.h5ad")
+_FILES = (*(f"{name}.tsv" for name in (*_TABLES, "selected")), *_DOCUMENTS)
 _PRINTED, _MEMBERS = 50, 6
 _SIGNALS = "Signals, an extension that is not BGM. The FDR is over signals, not over their members."
 
@@ -37,19 +39,25 @@ def write(
     """Write the outputs. None takes its place until all are complete, so a folder never mixes two runs."""
     from .. import get
     from .._report import report
-    from .._results import write_h5ad
+    from .._results import is_collection, read, short_names, write_h5ad
 
     info = get.info(adata, keys[0])
     absent = {"afsr": not info["panels"], "audit": info["audit_limits"] is None, "signals": True}
+    absent["enrichment"] = not is_collection(read(adata, keys[0]))
     tables = {f"{name}.tsv": getattr(get, name)(adata, keys[0]) for name in _TABLES if not absent.get(name)}
+    results, contrasts = tables["results.tsv"], tables["contrasts.tsv"]
+    tables["selected.tsv"] = results[results["selected"]]
+    tested = results[results["qvalue"].notna()]
+    sheets = (tested[tested["contrast"] == name] for name in contrasts["contrast"])
     for key in keys:
         if get.info(adata, key)["unit"] == "signals":
             tables["signals.tsv"] = get.signals(adata, key)
-    paths = {name: folder.expanduser() / name for name in (*tables, "report.html", "results.h5ad")}
+    paths = {name: folder.expanduser() / name for name in (*tables, *_DOCUMENTS)}
     with ExitStack() as stack:
         partial = {name: stack.enter_context(atomic_path(path)) for name, path in paths.items()}
         for name, table in tables.items():
             write_table(table, partial[name])
+        write_workbook(zip(short_names(contrasts), sheets, strict=True), partial["results.xlsx"])
         report(adata, partial["report.html"], key=keys, title=title, note=note)
         write_h5ad(adata, partial["results.h5ad"])
         if adata.isbacked:
@@ -67,11 +75,17 @@ def show(adata: AnnData, keys: list[str], paths: list[Path], *, note: str | None
     for key in keys:
         of_signals = get.info(adata, key)["unit"] == "signals"
         table = get.signals(adata, key) if of_signals else get.results(adata, key).query("selected")
+        table = _results.for_display(adata, key, table)
+        if not of_signals and _results.is_log_fold(_results.read(adata, key)):
+            pairs = zip(table["label"], table[_results.EFFECT], strict=True)
+            table["label"] = [f"{label}\u00a0({math.exp(effect):.3g}x)" for label, effect in pairs]
         click.echo(f"\n{_SIGNALS}" if of_signals else "")
         for row in get.contrasts(adata, key).to_dict("records"):
             chosen = table[table["contrast"] == row["contrast"]]
-            names = chosen["label" if "label" in chosen else "feature"]
-            outcome, lines = f"{row['n_selected']} selected", [_some(names.tolist(), _PRINTED)]
+            names, mixed = chosen["label"], chosen[_results.MIXTURE]
+            outcome, lines = f"{row['n_selected']} selected", [_some(names[~mixed].tolist(), _PRINTED)]
+            if mixed.any():
+                lines.append(f"Not mutations: {_some(names[mixed].tolist(), _PRINTED)}")
             if of_signals:
                 sets = [own.tolist() for _, own in names.groupby(chosen["signal"])]
                 outcome = f"{len(sets)} signal{'s' * (len(sets) != 1)}"
@@ -86,7 +100,7 @@ def show(adata: AnnData, keys: list[str], paths: list[Path], *, note: str | None
             click.echo(f"{click.style(row['contrast'], bold=True)} ({outcome})")
             for text in lines:
                 for line in textwrap.wrap(text, width - 2, break_on_hyphens=False, break_long_words=False):
-                    click.echo(f"  {line}")
+                    click.echo(f"  {line}".replace("\u00a0", " "))
     if note:
         click.echo("\n" + textwrap.fill(note, width))
     click.echo(f"\nWrote {', '.join(path.name for path in paths)} to {paths[0].parent}")

@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from .. import tl
-from .._utils import check_level
+from .._utils import check_level, recording
 from ..engine.families import FAMILIES
 from ..tl.registry import METHODS
 from . import _output
@@ -46,7 +46,9 @@ def _method_options() -> Iterator[click.Option]:
 
 _SECTIONS = {
     "Analysis": [
-        _column("--response", text="The outcome. Repeat for several.", multiple=True, required=True),
+        _column(
+            "--response", text="The outcome. Repeat for several. Default for HIV: every drug.", multiple=True
+        ),
         _option("--group", "groups", text="A case group; repeatable. Default: all.", multiple=True),
         _option("--reference", text="The group to compare against. Default: the rest."),
         _option("--family", text="The model.", choices=" ".join(["auto", *FAMILIES]), default="auto"),
@@ -117,6 +119,7 @@ _SECTIONS = {
         _option("--scheduler", text="Fit on the workers of this Dask scheduler.", metavar="ADDRESS"),
     ],
 }
+READING = _SECTIONS["Reading"]
 
 
 class _Sectioned(click.Command):
@@ -135,8 +138,9 @@ def run(file: Path, **values: Any) -> None:
 
     \b
     bgmgen run cells.h5ad --response condition --reference ctrl --out results
-    bgmgen run PI_DATA.txt --response APV --response NFV --panel tsm:PI --out results
+    bgmgen run PI_DATA.txt --panel tsm:PI --out results
     """
+    from .. import _data
     from . import _inputs
 
     analysis, reading, recipe = (_given(values, title) for title in ("Analysis", "Reading", "Recipe"))
@@ -152,7 +156,8 @@ def run(file: Path, **values: Any) -> None:
     _output.check(values["out"], [file, values["labels"], values["aliases"], *values["panel"]])
     if not values["panel"] and _given(values, "Panels") != {"match": "auto"}:
         raise click.UsageError("--panel-layout, --match, --var-column and --aliases need a --panel.")
-    panels = _inputs.read_panels(values["panel"], values["layout"])
+    with recording() as warned:
+        panels = _inputs.read_panels(values["panel"], values["layout"])
     aliases = _inputs.read_aliases(values["aliases"]) if values["aliases"] else None
     matching = {"match": values["match"], "var_column": values["var_column"], "aliases": aliases}
     key = analysis.setdefault("key_added", method.name)
@@ -160,6 +165,9 @@ def run(file: Path, **values: Any) -> None:
     with _workers(values["scheduler"]):
         columns = [values[name] for name in ("sample_key", "split_by", "mask_obs") if values[name]]
         adata = _inputs.read(file, reading, [*values["response"], *values["covariates"], *columns])
+        _data.keep_warnings(adata, warned)
+        if "response" not in analysis:
+            analysis["response"] = _inputs.every_drug(adata)
         _inputs.prepare(adata, recipe.pop("recipe"), recipe, values["layer"])
         _inputs.check_panels(adata, panels, matching)
         method.function(adata, **analysis, **own)

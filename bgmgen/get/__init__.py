@@ -4,7 +4,19 @@ from ._afsr import afsr
 from ._analysis import audit, contrasts, info
 from ._comparison import comparison
 from ._correlated import correlated
-from ._features import results
+from ._enrichment import enrichment
+from ._features import results, selected
 from ._signals import signals
 
-__all__ = ["afsr", "audit", "comparison", "contrasts", "correlated", "info", "results", "signals"]
+__all__ = [
+    "afsr",
+    "audit",
+    "comparison",
+    "contrasts",
+    "correlated",
+    "enrichment",
+    "info",
+    "results",
+    "selected",
+    "signals",
+]

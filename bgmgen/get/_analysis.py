@@ -63,7 +63,7 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
     ``warnings``, ``versions``, ``panels`` (their names), ``audit_limits`` (what the audit cannot see;
     None if there is no audit), and ``fitted_on``: the AnnData's ``n_obs`` at the fit, what a recipe had done to it,
     and ``nested_in``, the columns that looked like undeclared donors. ``unit`` is what the FDR is over:
-    ``"features"`` or ``"signals"``.
+    ``"features"`` or ``"signals"``. ``other_warnings`` are those of the readers, the recipes and the panels.
     """
     result = _results.read(adata, key)
     limits = result.tables.get("audit_limits")
@@ -78,6 +78,7 @@ def info(adata: AnnData, key: str = "bgm") -> dict[str, Any]:
         "audit_limits": None if limits is None else limits["limit"].tolist(),
         "fitted_on": result.fitted_on,
         "unit": "signals" if "signals" in result.tables else "features",
+        "other_warnings": list(result.tables.get("other_warnings", {}).get("warning", ())),
     }
 
 

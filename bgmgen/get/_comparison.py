@@ -31,7 +31,8 @@ def comparison(adata: AnnData, key: Sequence[str] | None = None, *, fdr: float |
     Returns
     -------
     A table of ``contrast``, ``feature`` (with ``label`` and ``position`` for HIV data), ``var_index``, a
-    column for each key, ``n_methods`` (how many select the feature), and a column for each annotated panel.
+    column for each key, ``n_methods`` (how many select the feature), and a column for each annotated panel,
+    and ``symbol`` if ``var`` has symbols.
     A key's column is True, False, or missing where that result did not test the feature in that contrast.
     Within a contrast, the features that most methods agree on come first. For `tl.signals`, True marks a member of
     a signal, and members have no FDR of their own.
@@ -59,4 +60,6 @@ def comparison(adata: AnnData, key: Sequence[str] | None = None, *, fdr: float |
     order = pd.DataFrame({"contrast": out["contrast"].map(rank), "votes": -out["n_methods"]})
     out = out.loc[order.sort_values(["contrast", "votes"], kind="stable").index].reset_index(drop=True)
     out.insert(list(out.columns).index(keys[0]) - 1, "var_index", out.pop("var_index"))
+    if "symbol" not in out and _results.symbol_column(pd.DataFrame(adata.var)):
+        out["symbol"] = _results.feature_symbols(adata)[out["var_index"].to_numpy(int)]
     return out

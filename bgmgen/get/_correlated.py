@@ -36,7 +36,8 @@ def correlated(
     -------
     A table of ``contrast``, ``feature`` (selected), ``other`` (not selected), their Pearson ``correlation``
     over the contrast's observations, ``other_qvalue``, and the row numbers of both in ``adata.var``,
-    ``var_index`` and ``other_index``. The best features come first, each with its closest first.
+    ``var_index`` and ``other_index``, then ``symbol`` and ``other_symbol``.
+    The best features come first, each with its closest first.
     """
     if not 0 <= min_correlation <= 1:
         raise ArgumentError(f"min_correlation must be from 0 to 1; got {min_correlation!r}.")
@@ -58,7 +59,7 @@ def correlated(
     keep = keep[
         np.lexsort((-np.abs(correlation[keep]), at[0], -result.statistic[at], result.qvalue[at], at[1]))
     ]
-    names = _results.feature_names(adata)
+    names, symbols = _results.feature_names(adata), _results.feature_symbols(adata)
     return pd.DataFrame(
         {
             "contrast": result.contrasts["contrast"].to_numpy()[column[keep]],
@@ -68,5 +69,7 @@ def correlated(
             "other_qvalue": result.qvalue[other[keep], column[keep]],
             "var_index": row[keep],
             "other_index": other[keep],
+            "symbol": symbols[row[keep]],
+            "other_symbol": symbols[other[keep]],
         }
     )

@@ -14,6 +14,8 @@ _NAMED_TIES = 20
 def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd.DataFrame:
     """A row per contrast and feature, with the best features of each contrast first.
 
+    Selected HIV mutations are in the order of their fold resistance, with mixtures last.
+
     Parameters
     ----------
     adata
@@ -38,19 +40,35 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
     - ``var_index``: its row number in ``adata.var``, which tells duplicate names apart;
     - for `tl.signals`, ``signal``: the number of the selected signal that holds the feature, or 0. ``selected`` and
       ``qvalue`` are then the signal's: **the FDR is over signals, not over these rows**;
-    - a column of True and False for each panel from `tl.annotate`.
+    - a column of True and False for each panel from `tl.annotate`;
+    - ``effect``: per unit of the feature, in the response's units or in log odds, from a refit on the covariates and
+      the features selected at the level of the fit; otherwise NaN. **Selection biases it away from 0.** For a member
+      of a signal, it is the effect if that member is the one that matters;
+    - ``group`` and ``split``: the contrast's case group and level of ``split_by``, or "";
+    - ``symbol``: the gene's symbol if ``var`` has one, and otherwise the feature's name;
+    - if a contrast compares groups, ``log2fc``, ``pct_case`` and ``pct_reference``: the fold change of the feature
+      alone, and its share of non-zero rows on each side, as in scanpy. They are NaN for scaled values;
+    - for HIV data ``fold``, the factor by which the mutation multiplies fold resistance, and ``mixture``, which marks
+      the features that only say that a position is mixed, and are no mutation.
+
+    A result that was stored without one of these values has NaN there.
     """
     result = _results.read(adata, key)
     names = _results.feature_names(adata)
     n_features, n_contrasts = result.qvalue.shape
-    order = np.lexsort((-np.abs(result.coef), -result.statistic, result.qvalue), axis=0)
+    of_hiv, selected = _results.is_hiv(pd.DataFrame(adata.var)), result.selected(fdr)
+    fold = np.exp(result.effect) if _results.is_log_fold(result) else np.full(selected.shape, np.nan)
+    keys = [-np.abs(result.coef), -result.statistic, result.qvalue]
+    if of_hiv and "signals" not in result.tables:
+        keys += [np.where(selected, -fold, 0.0), selected & _results.mixtures(adata)[:, None], ~selected]
+    order = np.lexsort(keys, axis=0)
     row, column = order.T.ravel(), np.repeat(np.arange(n_contrasts), n_features)
 
     table = {"contrast": result.contrasts["contrast"].to_numpy()[column], "feature": names[row]}
-    if _results.is_hiv(pd.DataFrame(adata.var)):
+    if of_hiv:
         table["label"] = _results.feature_labels(adata)[row]
         table["position"] = np.asarray(adata.var["position"])[row]
-    table["selected"] = result.selected(fdr)[row, column]
+    table["selected"] = selected[row, column]
     for name in ("qvalue", "coef", "statistic", "frequency", "excluded"):
         table[name] = getattr(result, name)[row, column]
     table["tied_with"] = _ties(result.tie, names)[row, column]
@@ -59,7 +77,35 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
         table["signal"] = np.where(table["selected"], numbers[row, column], 0)
     for name, members in _results.panels(result).items():
         table[name] = _results.in_panel(result, members)[row]
+    about = result.contrasts.reindex(columns=["group", "split"], fill_value="")
+    later = {"effect": result.effect[row, column], **{name: about[name].to_numpy()[column] for name in about}}
+    later["symbol"] = _results.feature_symbols(adata)[row]
+    if (about["group"] != "").any():
+        later |= {
+            name: getattr(result, name)[row, column] for name in ("log2fc", "pct_case", "pct_reference")
+        }
+    if of_hiv:
+        later |= {"fold": fold[row, column], "mixture": _results.mixtures(adata)[row]}
+    for name, values in later.items():  # A panel of such a name keeps it.
+        table[f"{name}_" if name in table else name] = values
     return pd.DataFrame(table)
+
+
+def selected(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> dict[str, list[str]]:
+    """For each contrast, the names of its selected features, best first. scanpy's plots take it as ``var_names``.
+
+    Parameters
+    ----------
+    adata
+        Holds the result. For `tl.signals`, the lists are of members, which have no FDR of their own.
+    key, fdr
+        The result, and a level to cut at instead of that of the fit.
+    """
+    table = results(adata, key, fdr=fdr)
+    return {
+        str(name): rows["feature"][rows["selected"]].tolist()
+        for name, rows in table.groupby("contrast", sort=False)
+    }
 
 
 def _ties(tie: np.ndarray, names: np.ndarray) -> np.ndarray:

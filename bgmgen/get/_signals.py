@@ -37,7 +37,8 @@ def signals(adata: AnnData, key: str = "signals", *, fdr: float | None = None) -
     - ``sign``: of this member's effect, if it has one: 1 or -1;
     - ``correlation``: this member's with the lead;
     - ``signal_probability``: that at least one member matters;
-    - for HIV data ``label``, and a column of True and False for each panel from `tl.annotate`.
+    - for HIV data ``label``, and a column of True and False for each panel from `tl.annotate`;
+    - ``effect`` and ``symbol``, as in `results`.
     """
     if not _results.keys(adata):
         raise ResultError(f"There is no result {key!r}: this AnnData holds none.", "Run bg.tl.signals first.")
@@ -66,4 +67,7 @@ def signals(adata: AnnData, key: str = "signals", *, fdr: float | None = None) -
         table["label"] = _results.feature_labels(adata)[row]
     for name, members in _results.panels(result).items():
         table[name] = _results.in_panel(result, members)[row]
+    effect = result.effect[row, stored["contrast"].to_numpy(int)]
+    for name, values in {"effect": effect, "symbol": _results.feature_symbols(adata)[row]}.items():
+        table[f"{name}_" if name in table else name] = values
     return table

@@ -9,6 +9,7 @@ from typing import Literal
 import h5py
 from anndata import AnnData
 
+from .._data import keeping_warnings
 from .._utils import PathLike, is_zarr, not_found
 from ..errors import ArgumentError, FileError, Remedy
 from .counts import (
@@ -53,6 +54,7 @@ _OPTIONS = {
 }
 
 
+@keeping_warnings
 def read(
     path: PathLike,
     *,

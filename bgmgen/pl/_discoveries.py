@@ -12,6 +12,7 @@ from .. import _results, get
 from .._utils import canvas
 from ..errors import ResultError
 from . import _lookup
+from ._output import Save, shown_and_saved
 
 if TYPE_CHECKING:
     from anndata import AnnData
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 _SHORT_NAME = 6
 
 
+@shown_and_saved
 def discoveries(
     adata: AnnData,
     key: str | Sequence[str] = "bgm",
@@ -27,6 +29,8 @@ def discoveries(
     panel: str | None = None,
     fdr: float | None = None,
     ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
 ) -> Axes:
     """Bars of the number of discoveries in each contrast, split into those inside and outside a panel.
 
@@ -40,23 +44,25 @@ def discoveries(
     key
         The result, or several, which gives a bar per contrast and method.
     panel
-        An annotated panel; by default the first. Without any, the bars count the selected features.
+        An annotated panel; by default the first or, of a collection, the most enriched. Without any,
+        the bars count the selected features.
     fdr
         Cut at this level instead of that of each fit.
     ax
         Where to draw. By default, a new figure of a fitting size.
     """
     keys = _results.as_keys(adata, key)
-    panel = _lookup.choose_panel(adata, keys, panel)
+    panel = _lookup.choose_panel(adata, keys, panel, fdr=fdr)
     bars = pd.concat([_counts(adata, each, panel, fdr) for each in keys])
     if len(set(bars["unit"]) - {"signal"}) > 1:
         raise ResultError(f"The results match {panel!r} in different ways.", "Annotate them all in one call.")
     contrasts, units, levels = bars["contrast"].unique(), bars["unit"].unique(), bars["fdr"].unique()
+    short = _results.short_names(bars.drop_duplicates("contrast"))
     bars = bars.set_index(["contrast", "key"]).reindex(pd.MultiIndex.from_product([contrasts, keys]))
     several = len(keys) > 1
     grid = np.arange(len(contrasts))[:, None] * (len(keys) + several) + np.arange(len(keys))
     places = grid.ravel()
-    groups = [canvas.wrapped(name, 34 if several else 60) for name in contrasts]
+    groups = [canvas.wrapped(name, 34 if several else 60) for name in short]
     names = _lookup.method_labels(adata, keys, fdr) * len(contrasts) if several else groups
 
     upright = max(map(len, groups)) <= _SHORT_NAME

@@ -11,12 +11,14 @@ import pandas as pd
 from .. import _results, get
 from .._utils import canvas
 from . import _lookup
+from ._output import Save, shown_and_saved
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
 
 
+@shown_and_saved
 def heatmap(
     adata: AnnData,
     key: str = "bgm",
@@ -24,6 +26,8 @@ def heatmap(
     fdr: float | None = None,
     n_top: int | None = None,
     ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
 ) -> Axes:
     """A map of features by contrasts, with a cell coloured by the effect wherever the feature is selected.
 
@@ -41,9 +45,12 @@ def heatmap(
     ax
         Where to draw. By default, a new figure that is wide enough for every name.
     """
-    contrasts, table = get.contrasts(adata, key, fdr=fdr), get.results(adata, key, fdr=fdr)
+    contrasts, table = get.contrasts(adata, key, fdr=fdr), _lookup.results(adata, key, fdr)
     names = contrasts["contrast"].tolist()
     chosen = table[table["selected"]]
+    is_fold = _results.is_log_fold(_results.read(adata, key)) and chosen[_results.EFFECT].notna().all()
+    if is_fold:
+        chosen = chosen.assign(coef=chosen[_results.EFFECT])
     ranked = chosen.iloc[np.argsort(chosen.groupby("contrast").cumcount().to_numpy(), kind="stable")]
     features, cut = _lookup.top(ranked.drop_duplicates("var_index"), n_top)
     chosen = chosen[chosen["var_index"].isin(features["var_index"])]
@@ -56,7 +63,7 @@ def heatmap(
         wide = rows.pivot(index="contrast", columns="var_index", values=column)
         return wide.reindex(index=names, columns=features["var_index"]).to_numpy(float)
 
-    ax = _frame(ax, names, features, np.isnan(cells(table, "qvalue")))
+    ax = _frame(ax, _results.short_names(contrasts), features, np.isnan(cells(table, "qvalue")))
     what = "Members of the signals selected" if _lookup.of_signals(adata, key) else "Selected"
     canvas.caption(ax, f"{what} at FDR {contrasts['fdr'].iloc[0]:g}{cut}", x=ax.get_xlabel())
     if features.empty:
@@ -68,11 +75,15 @@ def heatmap(
     width, height = canvas.inches(ax)
     share = min(1.4 / height, 1)
     bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1 + 0.12 / width, 1 - share, 0.1 / width, share)))
-    bar.set_label("Effect per SD", size=canvas.FONT)
+    bar.set_label("Fold change" if is_fold else "Effect per SD", size=canvas.FONT)
+    if is_fold:
+        factors = np.exp(limit * np.linspace(-1, 1, 5 if share * height > 1 else 3))
+        bar.set_ticks(np.log(factors).tolist(), labels=[f"{float(f'{factor:.2g}'):g}" for factor in factors])
     bar.ax.tick_params(labelsize=canvas.FONT - 1)
     return ax
 
 
+@shown_and_saved
 def comparison(
     adata: AnnData,
     key: Sequence[str] | None = None,
@@ -82,6 +93,8 @@ def comparison(
     fdr: float | None = None,
     n_top: int | None = None,
     ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
 ) -> Axes:
     """Who selects what in one contrast: methods by features, those that most methods agree on first.
 
@@ -94,7 +107,7 @@ def comparison(
     contrast
         Its name; by default the first.
     panel
-        The annotated panel to colour by; by default the first, if there is one.
+        The annotated panel to colour by; by default the first or, of a collection, the most enriched.
     fdr
         Cut all at this level, instead of each at that of its fit.
     n_top
@@ -107,9 +120,10 @@ def comparison(
     keys = _results.as_keys(adata, key)
     contrasts = pd.concat([get.contrasts(adata, each, fdr=fdr) for each in keys])
     contrast = _lookup.choose_contrast(contrasts, contrast)
-    panel = _lookup.choose_panel(adata, keys, panel)
+    panel = _lookup.choose_panel(adata, keys, panel, contrast, fdr)
     table = get.comparison(adata, keys, fdr=fdr)
     table = table[table["contrast"] == contrast]
+    table = table.assign(label=_results.feature_labels(adata)[table["var_index"].to_numpy(int)])
     methods = _lookup.method_labels(adata, keys, fdr)
     names = [
         f"{name}: {table[each].sum()}{' members' * _lookup.of_signals(adata, each)}"
@@ -128,7 +142,7 @@ def comparison(
     colours = ListedColormap([canvas.BLUE, canvas.ORANGE])
     _fill(ax, np.where(votes == 1, outside, np.nan), cmap=colours, vmin=0, vmax=1)
     if panel:
-        canvas.legend(ax, _lookup.panel_legend(panel))
+        canvas.legend(ax, _lookup.panel_legend(panel, _lookup.by_position(adata, keys, panel)))
     return ax
 
 

@@ -10,12 +10,14 @@ from .. import _results, get
 from .._panels import panel_scorers
 from .._utils import canvas, check_level
 from . import _lookup
+from ._output import Save, shown_and_saved
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
 
 
+@shown_and_saved
 def levels(
     adata: AnnData,
     contrast: str | None = None,
@@ -24,6 +26,8 @@ def levels(
     panel: str | None = None,
     max_fdr: float = 0.5,
     ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
 ) -> Axes:
     """The number selected against the level, and with a panel the AFSR on a second axis.
 
@@ -38,14 +42,14 @@ def levels(
     key
         The result.
     panel
-        An annotated panel; by default the first, if there is one.
+        An annotated panel; by default the first or, of a collection, the most enriched.
     max_fdr
         Where the axis ends.
     ax
         Where to draw. By default, a new figure.
     """
     data = _lookup.load(adata, key, contrast, None)
-    panel = _lookup.choose_panel(adata, [key], panel)
+    panel = _lookup.choose_panel(adata, [key], panel, data.about["contrast"])
     end = check_level(max_fdr)
     qvalue = np.full(adata.n_vars, np.nan)
     qvalue[data.table["var_index"]] = data.table["qvalue"]
@@ -90,7 +94,16 @@ def levels(
     return ax
 
 
-def audit(adata: AnnData, contrast: str | None = None, *, key: str = "bgm", ax: Axes | None = None) -> Axes:
+@shown_and_saved
+def audit(
+    adata: AnnData,
+    contrast: str | None = None,
+    *,
+    key: str = "bgm",
+    ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
+) -> Axes:
     """The FDR and power that `tl.audit` measured on planted effects, against the level.
 
     The bars span two standard errors each way. The level holds where the FDR is not above the dotted line.

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .. import get
+from .. import _results, get
 from .._results import round_up
 from .._utils import canvas, inform, not_found
 from ..errors import ArgumentError
@@ -26,6 +26,8 @@ class Contrast:
     table: pd.DataFrame
     """Its rows of `get.results`, for the tested features."""
     of_signals: bool
+    is_fold: bool
+    """Whether an effect is the logarithm of a fold change."""
 
     @property
     def selected(self) -> pd.DataFrame:
@@ -43,9 +45,13 @@ class Contrast:
 def load(adata: AnnData, key: str, contrast: str | None, fdr: float | None) -> Contrast:
     contrasts = get.contrasts(adata, key, fdr=fdr)
     about = contrasts[contrasts["contrast"] == choose_contrast(contrasts, contrast)].iloc[0]
-    table = get.results(adata, key, fdr=fdr)
+    table = results(adata, key, fdr)
     table = table[(table["contrast"] == about["contrast"]) & table["qvalue"].notna()]
-    return Contrast(about, table, of_signals(adata, key))
+    return Contrast(about, table, of_signals(adata, key), _results.is_log_fold(_results.read(adata, key)))
+
+
+def results(adata: AnnData, key: str, fdr: float | None) -> pd.DataFrame:
+    return _results.for_display(adata, key, get.results(adata, key, fdr=fdr))
 
 
 def of_signals(adata: AnnData, key: str) -> bool:
@@ -65,21 +71,40 @@ def choose_contrast(contrasts: pd.DataFrame, contrast: str | None) -> str:
     return names[0]
 
 
-def choose_panel(adata: AnnData, keys: Sequence[str], panel: str | None) -> str | None:
-    """The panel asked for, or else the first that was annotated, if any."""
-    panels = list(dict.fromkeys(name for key in keys for name in get.info(adata, key)["panels"]))
+def choose_panel(
+    adata: AnnData,
+    keys: Sequence[str],
+    panel: str | None,
+    contrast: str | None = None,
+    fdr: float | None = None,
+) -> str | None:
+    """The panel asked for; or else the first or, of a collection, the most enriched in a contrast or in any."""
+    own = [get.info(adata, key)["panels"] for key in keys]
+    panels = list(dict.fromkeys(name for names in own for name in names))
     if panel is not None and panel not in panels:
         raise not_found("panel", panel, panels)
+    if panel is None and _results.is_collection(_results.read(adata, keys[0])):
+        ranked = get.enrichment(adata, keys[0], fdr=fdr).sort_values("pvalue", kind="stable")
+        panel = next(iter(ranked["panel"][(ranked["contrast"] == contrast) | (contrast is None)]), None)
     return panel or next(iter(panels), None)
 
 
 def colours(table: pd.DataFrame, panel: str | None) -> np.ndarray:
-    """A colour for each row: orange outside the panel, and otherwise blue."""
-    return np.where(table[panel] if panel else np.ones(len(table)), canvas.BLUE, canvas.ORANGE)
+    """A colour for each row: grey for a mixture, orange outside the panel, and otherwise blue."""
+    colour = np.where(table[panel] if panel else np.ones(len(table)), canvas.BLUE, canvas.ORANGE)
+    return np.where(table[_results.MIXTURE], canvas.GREY, colour)
 
 
-def panel_legend(panel: str) -> dict[str, Any]:
-    return {f"In {panel}": canvas.swatch(canvas.BLUE), f"Not in {panel}": canvas.swatch(canvas.ORANGE)}
+def panel_legend(panel: str, by_position: bool = False) -> dict[str, Any]:
+    """``by_position``: the marks are mutations, and only their positions need be in the panel."""
+    inside, outside = (
+        (f"At a {panel} position", "Elsewhere") if by_position else (f"In {panel}", f"Not in {panel}")
+    )
+    return {inside: canvas.swatch(canvas.BLUE), outside: canvas.swatch(canvas.ORANGE)}
+
+
+def by_position(adata: AnnData, keys: Sequence[str], panel: str) -> bool:
+    return any(panel in _results.panels_by_position(_results.read(adata, key)) for key in keys)
 
 
 def method_labels(adata: AnnData, keys: Sequence[str], fdr: float | None) -> list[str]:
@@ -94,7 +119,7 @@ def method_labels(adata: AnnData, keys: Sequence[str], fdr: float | None) -> lis
 
 
 def labels(table: pd.DataFrame) -> list[str]:
-    return canvas.shortened(table["label" if "label" in table else "feature"])
+    return canvas.shortened(table["label"])
 
 
 def top(table: pd.DataFrame, n_top: int | None) -> tuple[pd.DataFrame, str]:

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .. import get
+from .. import _results, get
 from .._utils import canvas, check_count
 from . import _lookup
+from ._output import Save, shown_and_saved
 
 if TYPE_CHECKING:
     from anndata import AnnData
     from matplotlib.axes import Axes
 
 
+@shown_and_saved
 def signals(
     adata: AnnData,
     contrast: str | None = None,
@@ -24,6 +26,8 @@ def signals(
     n_top: int | None = None,
     n_members: int = 8,
     ax: Axes | None = None,
+    show: bool | None = None,
+    save: Save = None,
 ) -> Axes:
     """The members of each signal: the probability that each matters, and its correlation with the lead.
 
@@ -43,7 +47,7 @@ def signals(
         Where to draw. By default, a new figure that is tall enough for every name.
     """
     table, data = get.signals(adata, key, fdr=fdr), _lookup.load(adata, key, contrast, fdr)
-    table = table[table["contrast"] == data.about["contrast"]]
+    table = _results.for_display(adata, key, table[table["contrast"] == data.about["contrast"]])
     leads, cut = _lookup.top(table.drop_duplicates("signal"), n_top)
     table = (
         table[table["signal"].isin(leads["signal"])]

@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from .. import _data
 from .._data import detach
@@ -22,6 +23,7 @@ _JOINED = (
 )
 
 
+@_data.keeping_warnings
 def recipe_hiv(adata: AnnData) -> None:
     """Filter isolates and mutations as the paper does, and take logs of fold resistance.
 
@@ -45,6 +47,8 @@ def recipe_hiv(adata: AnnData) -> None:
         The natural logarithm of fold resistance; NaN where it was not measured.
     ``obs[drug + "_fold"]``
         The measured values.
+    ``obs["dropped_mutations"]``
+        Each isolate's rare mutations, which `bgmgen.tl.predict` may need.
     ``uns["recipe_hiv"]``
         ``isolates_dropped`` and ``mutations_dropped``.
     """
@@ -62,7 +66,8 @@ def recipe_hiv(adata: AnnData) -> None:
         )
 
     rows = np.flatnonzero(~adata.obs["irregular"].to_numpy(dtype=bool))
-    seen = np.asarray((_data.load(adata, layer=None, columns=None, rows=rows) != 0).sum(axis=0)).ravel()
+    present = sparse.csr_matrix(_data.load(adata, layer=None, columns=None, rows=rows) != 0)
+    seen = np.asarray(present.sum(axis=0)).ravel()
     columns = np.flatnonzero(seen >= _MIN_ISOLATES)
     if not len(columns):
         raise DataError(
@@ -74,12 +79,18 @@ def recipe_hiv(adata: AnnData) -> None:
     logs = _logarithms(measured)
 
     record = {"isolates_dropped": adata.n_obs - len(rows), "mutations_dropped": adata.n_vars - len(columns)}
+    rare = adata.var_names[seen < _MIN_ISOLATES]
+    dropped = [", ".join(rare[own]) for own in present[:, seen < _MIN_ISOLATES].tolil().rows]
     detach(adata)
     adata._inplace_subset_obs(rows)
     adata._inplace_subset_var(columns)
     for drug in pending:
         adata.obs[drug], adata.obs[f"{drug}_fold"] = logs[drug], measured[drug]
+    adata.obs["dropped_mutations"] = dropped
     adata.uns["recipe_hiv"] = record
+    if "mutations" in adata.uns["hivdb"]:
+        listed = pd.Index(adata.uns["hivdb"]["mutations"])
+        adata.uns["hivdb"] = {**adata.uns["hivdb"], "mutations": listed[~listed.isin(rare)].to_numpy(object)}
     empty = [drug for drug in pending if np.isnan(measured[drug]).all()]
     inform(
         f"Kept {adata.n_obs:,} isolates and {adata.n_vars:,} mutations; "

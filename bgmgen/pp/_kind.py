@@ -9,10 +9,10 @@ from __future__ import annotations
 import numpy as np
 from anndata import AnnData
 
-from .._data import in_memory, take
+from .._data import LARGEST_LOG, in_memory, take
 from .._utils import inform, warn
 from ..errors import DataError, Remedy
-from ._multiples import BASES, LARGEST_LOG, Traces, find_traces
+from ._multiples import BASES, Traces, find_traces
 from ._scaled import is_scaled
 from ._summary import Summary
 

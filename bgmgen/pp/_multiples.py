@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data import LARGEST_LOG
+
 BASES = (math.e, 2, 10)
-LARGEST_LOG = 25
-"""No logarithm of expression exceeds this: in base 2 it would stand for 33 million."""
 
 
 class Traces(NamedTuple):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
+@_data.keeping_warnings
 def recipe_scrna(
     adata: AnnData, *, n_top_genes: int | None = 500, min_fraction: float = 0.1, normalize: bool = True
 ) -> None:
@@ -128,6 +129,10 @@ def recipe_scrna(
         f"{done} Marked {marked.sum():,} genes to test, by variance, of the {len(eligible):,} "
         f"detected in at least {100 * min_fraction:g}% of cells."
     )
+    if "highly_variable" in adata.var:
+        inform(
+            Remedy("To test your own choice of genes instead, pass {mask_var='highly_variable'} to the fit.")
+        )
 
 
 def _check(adata: AnnData, n_top_genes: Any, min_fraction: Any) -> None:

@@ -41,10 +41,12 @@ def annotate(
         A name for a single panel. A plain list is called ``"panel"``.
     match
         ``"auto"`` is ``"position"`` for HIV data and ``"name"`` otherwise. ``"mutation"`` needs the amino
-        acid to agree as well. A name is looked for as written, then in any letter case and without an
-        Ensembl version, then under its aliases.
+        acid to agree as well, and is what ``"auto"`` means for a panel named DRM or SDRM.
+        A name is looked for as written, then in any letter case and without an Ensembl version, then under
+        its aliases.
     var_column
-        The column of ``var`` to match names against, such as Ensembl ids. By default, ``var_names``.
+        The column of ``var`` to match names against, such as Ensembl ids. By default ``var_names`` or,
+        if it matches more, the column of symbols.
     aliases
         Old and current symbols, as a dict or a table of two columns. Those of the built-in panels are
         always known.

@@ -143,7 +143,7 @@ def test_hiv_against_a_built_in_panel(data_dir, tmp_path):
         "is for 'RT', but the data is 'PR'"
         in bgmgen("run PI.txt --response NFV --panel tsm:NRTI --out out", 1).stderr
     )
-    assert "D30N, L90M" in bgmgen("run PI.txt --response NFV --gene PR --panel tsm:PI --out out").stdout
+    assert "I84C (" in bgmgen("run PI.txt --response NFV --gene PR --panel tsm:PI --out out").stdout
     assert table("afsr").loc[0, "afsr"] < 0.3
 
 
@@ -261,3 +261,41 @@ def test_run_can_audit_the_calibrated_rule():
     assert audit.loc[0.1, "n_runs"] == 3
     assert audit.loc[0.1, "power"] > 0.5
     assert "unmeasured confounder" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+def test_run_writes_the_selection_and_a_workbook_in_which_text_stays_text(cells):
+    from openpyxl import load_workbook
+
+    cells.var_names = ["SEPT2", "=SUM(A1)", "007", "1e5", *cells.var_names[4:]]
+    cells.obs["part"] = ["a/b:" + "x" * 40 + "12"[row // 80] for row in range(160)]
+    cells.write_h5ad("cells.h5ad")
+    bgmgen(f"{RUN} --split-by part")
+    assert table("selected")["feature"].tolist() == table().query("selected")["feature"].tolist() != []
+    book = load_workbook("out/results.xlsx")
+    assert len(book.sheetnames) == 2
+    header, *rows = book.worksheets[0].iter_rows()
+    names = {row[1].value: (row[1].data_type, row[1].number_format) for row in rows}
+    assert [names[name] for name in cells.var_names[:4]] == [("s", "@")] * 4
+    assert rows[0][[cell.value for cell in header].index("effect")].value == pytest.approx(
+        table()["effect"][0]
+    )
+
+
+def test_predict_gives_what_the_library_gives(cells, tmp_path):
+    bgmgen(RUN)
+    cells[:20, ::-1].to_df().to_csv("new.csv")
+    printed = bgmgen("predict out/results.h5ad new.csv --orientation cells-in-rows")
+    assert "not for clinical use" in printed.stderr
+    bgmgen("predict out/results.h5ad new.csv --orientation cells-in-rows --out new.tsv")
+    assert (tmp_path / "new.tsv").read_text() == printed.stdout
+    expected = bg.tl.predict(read_h5ad("out/results.h5ad"), cells[:20])
+    np.testing.assert_allclose(table("new", ".").set_index("name"), expected)
+    assert "would overwrite" in bgmgen("predict out/results.h5ad new.tsv --out new.tsv", 1).stderr
+
+
+def test_without_a_response_an_hiv_table_runs_every_drug(data_dir, tmp_path):
+    assert "Missing option '--response'" in bgmgen("run cells.h5ad --out out", 2).stderr
+    (tmp_path / "NNRTI.txt").symlink_to(data_dir / "hivdb_2006" / "NNRTI_DATA.txt")
+    bgmgen("run NNRTI.txt --out out")
+    assert table("contrasts")["contrast"].tolist() == ["DLV", "EFV", "NVP"]
+    assert "EFV_fold" in bgmgen("predict out/results.h5ad NNRTI.txt").stdout

@@ -55,7 +55,9 @@ def words(html, section):
 def test_the_report_holds_the_whole_analysis(page):
     html = page.read_text(encoding="utf-8")
     assert "Skipped 'empty'" in words(html, "warnings")
-    assert re.search(r"<b>y</b> linear 200 12 \d+% 2 empty Not fitted", words(html, "compared"))
+    assert re.search(
+        rf"<b>y</b> 2 {re.escape(SCRIPT)}, =SUM\(A1\) 200 12 \d+% empty Not fitted", words(html, "compared")
+    )
     assert re.search(
         rf"{re.escape(SCRIPT)} 0 2\.\d+ .* S twin \(0\.\d\d\) =SUM\(A1\) 0 −1", words(html, "selected")
     )
@@ -92,8 +94,8 @@ def test_a_browser_draws_every_figure_and_keeps_names_as_text(page, tmp_path, un
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", copy.as_uri()]
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=180).stdout
-    assert html.count("<img") == 8
-    assert 'data-seen="8,1,true"' in dom
+    assert html.count("<img") >= 5
+    assert f'data-seen="{html.count("<img")},1,true"' in dom
     assert "<title>Feature selection report</title>" in dom
 
 
@@ -103,7 +105,7 @@ def test_nothing_selected_in_a_subset_at_another_level(fitted, tmp_path):
     assert "Nothing is selected" in words(html, "selected")
     assert "No audit was run" in words(html, "audit")
     assert "run at 0.1, and cut at 0.05 afterwards" in words(html, "methods")
-    assert "<img" in html
+    assert "<img" not in html
 
 
 def test_a_failed_report_leaves_the_old_one(fitted, tmp_path):
@@ -191,3 +193,31 @@ def test_the_report_describes_the_recipe_of_the_fit_and_not_a_later_one(tmp_path
     bg.tl.bgm(adata, "y")
     bg.pp.recipe_scrna(adata, n_top_genes=7)
     assert "up to 5 of highest variance" in bg.report(adata, tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_it_opens_with_the_warnings_of_the_reader_and_the_recipe(tmp_path):
+    rng = np.random.default_rng(0)
+    counts = pd.DataFrame(rng.poisson(5, (60, 4)), columns=["2-Sep", "ACTB", "GAPDH", "B2M"])
+    counts.iloc[0] = 0
+    counts.assign(condition=["a", "b"] * 30).rename(index="cell{}".format).to_csv(tmp_path / "counts.csv")
+    with pytest.warns(bg.BGMWarning, match="dates"):
+        adata = bg.io.read(tmp_path / "counts.csv")
+    with pytest.warns(bg.BGMWarning, match="no counts"):
+        bg.pp.recipe_scrna(adata)
+    bg.tl.bgm(adata, "condition")
+    html = bg.report(adata, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert re.search("'2-Sep'.*1 of 60 cells have no counts", words(html, "warnings"))
+    assert html.index('id="warnings"') < html.index('id="compared"') < html.index('id="selected"')
+
+
+def test_long_tables_fold_and_one_point_gets_no_figure(tmp_path):
+    adata = bg.datasets.simulate(n_obs=300, n_vars=60, n_true=30)
+    adata.obs["one"] = 3 * adata.X[:, 0] + np.random.default_rng(0).normal(size=300) / 100
+    bg.tl.bgm(adata, "y")
+    html = bg.report(adata, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert f"<summary>{adata.var['bgm'].sum() - 12} more</summary>" in html
+    bg.tl.bgm(adata, "one")
+    html = bg.report(adata, tmp_path / "r.html").read_text(encoding="utf-8")
+    assert adata.var["bgm"].sum() == 1
+    assert "<img" not in html
+    assert "The q-value is 0 because" in words(html, "selected")

@@ -88,3 +88,21 @@ def test_a_fit_joined_to_other_rows_takes_nothing_from_theirs_and_warns():
     with pytest.warns(bg.BGMWarning, match="had 120 rows, and it now has 240"):
         found = bg.get.info(joined([plain, audited], axis=0))
     assert found == bg.get.info(plain)
+
+
+def test_what_an_earlier_format_never_stored_is_nan(stored, version):
+    table = bg.get.results(stored).query("selected")
+    assert table["effect"].notna().all() == table["effect"].notna().any() == (version >= 3)
+    if version < 3:
+        assert table["log2fc"].isna().all()
+        with pytest.raises(bg.errors.ResultError, match="Run the analysis again"):
+            bg.tl.predict(stored, stored)
+
+
+@pytest.mark.filterwarnings("ignore::bgmgen.BGMWarning")
+def test_format_3_still_predicts_and_knows_its_rows(capsys):
+    stored = anndata.read_h5ad(FIXTURES / "format_3.h5ad")
+    raw = anndata.AnnData(stored.layers["counts"], stored.obs, stored.var[[]])[:10]
+    expected = pd.read_csv(FIXTURES / "format_3_predictions.tsv", sep="\t")
+    pd.testing.assert_frame_equal(bg.tl.predict(stored[:0].copy(), raw).reset_index(drop=True), expected)
+    assert "10 of these 10 rows" in capsys.readouterr().err

@@ -14,6 +14,8 @@ from ._design import DenseDesign, Design, Rows, SparseDesign
 TESTED, CONSTANT, RARE, COVARIATE = range(4)
 
 _LARGE = 20_000_000
+_Standardised = tuple[Design, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+"""The design of all columns, and for each its carriers, whether it varies, its mean and its standard deviation."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class Columns:
     """The feature that stands for each column, or -1. Tied columns share one."""
     sign: np.ndarray
     """-1 where a column is the mirror image of its feature."""
+    mean: np.ndarray
+    sd: np.ndarray
+    """1 for a constant column."""
 
     def spread(self, values: np.ndarray, signed: bool = False) -> np.ndarray:
         """Carry per-feature values over to the matrix's columns, with NaN for those left out."""
@@ -46,7 +51,9 @@ def prepare(matrix: Any, covariates: np.ndarray | None = None, min_obs: int = 1)
     if not sparse.issparse(matrix) and matrix.size > _LARGE and np.count_nonzero(matrix) < matrix.size / 3:
         step = max(_LARGE // 10 // p, 1)
         matrix = sparse.vstack([sparse.csr_matrix(matrix[i : i + step]) for i in range(0, n, step)], "csr")
-    everything, count, varies = (_sparse_design if sparse.issparse(matrix) else _dense_design)(matrix, fixed)
+    everything, count, varies, mean, sd = (_sparse_design if sparse.issparse(matrix) else _dense_design)(
+        matrix, fixed
+    )
 
     status = np.where(varies, np.where(count < min_obs, RARE, TESTED), CONSTANT)
     if len(fixed) > 1:
@@ -61,7 +68,7 @@ def prepare(matrix: Any, covariates: np.ndarray | None = None, min_obs: int = 1)
         )
     else:
         design = everything if len(kept) == p else everything.take(with_fixed(everything, kept))
-    return Prepared(design, Columns(status, feature, sign))
+    return Prepared(design, Columns(status, feature, sign, mean, np.where(varies, sd, 1.0)))
 
 
 def with_fixed(design: Design, features: np.ndarray) -> np.ndarray:
@@ -92,7 +99,7 @@ def _carriers(non_zero: np.ndarray, above_least: np.ndarray, n: int) -> np.ndarr
     return np.where(non_zero == n, above_least, non_zero)
 
 
-def _dense_design(matrix: np.ndarray, fixed: np.ndarray) -> tuple[Design, np.ndarray, np.ndarray]:
+def _dense_design(matrix: np.ndarray, fixed: np.ndarray) -> _Standardised:
     n, p = matrix.shape
     values = np.empty((len(fixed) + p, n))
     values[: len(fixed)] = fixed
@@ -104,13 +111,14 @@ def _dense_design(matrix: np.ndarray, fixed: np.ndarray) -> tuple[Design, np.nda
         np.count_nonzero(features, axis=1), np.count_nonzero(features > low[:, None], axis=1), n
     )
     varies = _varies(low, features.max(axis=1))
-    features -= features.mean(axis=1, keepdims=True)
+    mean = features.mean(axis=1)
+    features -= mean[:, None]
     sd = np.sqrt(np.einsum("ij,ij->i", features, features) / n)
     features *= np.divide(1.0, sd, out=np.zeros(p), where=varies)[:, None]
-    return DenseDesign(values, len(fixed)), count, varies
+    return DenseDesign(values, len(fixed)), count, varies, mean, sd
 
 
-def _sparse_design(matrix: Any, fixed: np.ndarray) -> tuple[Design, np.ndarray, np.ndarray]:
+def _sparse_design(matrix: Any, fixed: np.ndarray) -> _Standardised:
     n, p = matrix.shape
     stored = Rows.of(matrix)
     count, low, high, mean, sd, above = summary = np.zeros((6, p))
@@ -120,11 +128,11 @@ def _sparse_design(matrix: Any, fixed: np.ndarray) -> tuple[Design, np.ndarray, 
     far = varies & (count == n) & (np.abs(mean) > 100 * sd)
     if far.any():
         stored = Rows(stored.indptr, stored.indices, stored.data - np.where(far, mean, 0.0)[stored.indices])
-        mean = np.where(far, 0.0, mean)
     scale = np.divide(1.0, sd, out=np.zeros(p), where=varies)
     has_stored_zeros = count.sum() < len(stored.data)
     entries = np.bincount(stored.indices, minlength=p).astype(float) if has_stored_zeros else count
-    return SparseDesign(fixed, stored, np.arange(p), mean, scale, entries), _carriers(count, above, n), varies
+    design = SparseDesign(fixed, stored, np.arange(p), np.where(far, 0.0, mean), scale, entries)
+    return design, _carriers(count, above, n), varies, mean, sd
 
 
 def _ties(design: Design, candidates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

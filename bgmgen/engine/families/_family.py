@@ -51,6 +51,10 @@ class Family(ABC):
     ) -> np.ndarray:
         """A new response at ``eta``, with noise like that of ``y`` about ``fitted``."""
 
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        """What a prediction gives at eta."""
+        return eta
+
     def held_out_loss(self, y: np.ndarray, eta: np.ndarray, rows: np.ndarray) -> float:
         """The loss per row of the ``rows`` that a fit left out."""
         return self.loss(y[rows], eta[rows]) / len(rows)

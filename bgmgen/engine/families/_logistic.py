@@ -34,6 +34,9 @@ class Logistic(Family):
                 drawn[rng.choice(np.flatnonzero(y == label), 2, replace=False)] = label
         return drawn
 
+    def mean(self, eta: np.ndarray) -> np.ndarray:
+        return _probability(eta)
+
     def held_out_loss(self, y: np.ndarray, eta: np.ndarray, rows: np.ndarray) -> float:
         return float(np.minimum(_by_row(y[rows], eta[rows]), _WORST_LOSS).mean())
 

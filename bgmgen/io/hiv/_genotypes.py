@@ -23,7 +23,7 @@ class Genotypes:
     def __init__(self, table: Table, columns: Columns) -> None:
         self.table, self.columns = table, columns
         self.irregular: list[bool] = []
-        self.n_unsequenced: list[int] = []
+        self.unsequenced: list[list[int]] = []
         self.stated: list[list[Mutation]] = []
         self.blank_lists: list[int] = []
         self._dashes = False
@@ -51,7 +51,7 @@ class Genotypes:
                 self._indices.append(self._calls.setdefault((position, call.residues), len(self._calls)))
         self._indptr.append(len(self._indices))
         self.irregular.append(not all(call.regular for _, call in calls))
-        self.n_unsequenced.append(sum(not call.sequenced for _, call in calls))
+        self.unsequenced.append([position for position, call in calls if not call.sequenced])
 
     def _from_positions(self, row: Row) -> Iterator[tuple[int, Call]]:
         for place, position in self.columns.positions.items():

@@ -11,6 +11,7 @@ import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 
+from ..._data import keeping_warnings
 from ..._utils import PathLike, inform, listing, not_found, warn
 from ...errors import ArgumentError, FileError, Message, Remedy
 from ..tables import (
@@ -28,12 +29,14 @@ from ..tables import (
 from ._columns import BOUND, Columns, drug_named, find_header, holds_numbers, sort_columns
 from ._genes import CONSENSUS, GENE_OF_DRUG, gene_fitting, gene_named, misfits
 from ._genotypes import Genotypes
+from ._mutations import as_ranges
 
 _GENE_OF_LENGTH = {99: "PR", 240: "RT", 560: "RT", 288: "IN"}
 
 _OTHER_DRUGS = Remedy("To change that, pass {drugs=}.")
 
 
+@keeping_warnings
 def read_hivdb(
     path: PathLike,
     *,
@@ -74,12 +77,13 @@ def read_hivdb(
             (substitution, insertion, deletion, stop, ambiguous) and ``label`` (``L90M``, or
             ``mixture at 103`` for the wild-type letter of a mixture).
         ``obs``
-            A float column per drug, the table's other columns, ``n_unsequenced``, and ``irregular``,
-            which marks the isolates that the paper drops (those with a stop codon, for example).
+            A float column per drug, the table's other columns, ``n_unsequenced`` with those positions as
+            ``unsequenced`` (such as "1-37, 250"), and ``irregular``, which marks the isolates that the paper
+            drops (those with a stop codon, for example).
             If some isolates' lists contradict the consensus, ``other_consensus`` marks them.
         ``uns["hivdb"]``
-            ``drugs``, ``gene`` and ``consensus`` (empty if unknown), ``n_positions``, and the
-            ``notes`` that were printed.
+            ``drugs``, ``gene`` and ``consensus`` (empty if unknown), ``n_positions``, the
+            ``mutations`` that were seen, and the ``notes`` that were printed.
     """
     with open_table(path, sheet=sheet, encoding=encoding) as table:
         return hiv_from_table(table, gene=gene, consensus=consensus, drugs=drugs, decimal=decimal)
@@ -124,14 +128,15 @@ def hiv_from_table(
     foreign = _other_consensus(genotypes, sequence, source)
     matrix, var = genotypes.matrix(sequence)
     obs, notes = _isolates(table, columns, cells, lines=lines, decimal=decimal)
-    obs["n_unsequenced"], obs["irregular"] = genotypes.n_unsequenced, genotypes.irregular
+    obs["n_unsequenced"], obs["irregular"] = list(map(len, genotypes.unsequenced)), genotypes.irregular
+    obs["unsequenced"] = list(map(as_ranges, genotypes.unsequenced))
     if any(foreign):
         obs["other_consensus"] = foreign
         notes.append(
             f"{sum(foreign)} isolates are listed against another wild type than {source}, as HIV-2 is. "
             "They are kept, and marked in obs['other_consensus']."
         )
-    if partial := np.count_nonzero(genotypes.n_unsequenced):
+    if partial := np.count_nonzero(obs["n_unsequenced"]):
         notes.append(f"{partial} isolates have unsequenced positions, which count as not mutated.")
     if blank := genotypes.blank_lists:
         notes.append(f"{len(blank)} empty lists (the first on line {blank[0]}) were read as wild type.")
@@ -150,6 +155,7 @@ def hiv_from_table(
         "gene": gene,
         "consensus": sequence,
         "n_positions": max(columns.positions.values(), default=len(sequence) or genotypes.last_position),
+        "mutations": np.array(var.index, dtype=object),
         "notes": np.array(list(map(str, notes)), dtype=object),
     }
     return AnnData(matrix, obs=obs, var=var, uns={"hivdb": about})

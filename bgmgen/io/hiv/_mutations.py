@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -79,3 +80,14 @@ def is_change(text: str) -> bool:
     """Whether the text names a position and what is there."""
     mutation = parse_mutation(text)
     return mutation is not None and bool(mutation.call.residues)
+
+
+def as_ranges(positions: Iterable[int]) -> str:
+    """Positions as text, such as "1-37, 250"."""
+    ranges: list[list[int]] = []
+    for position in sorted(positions):
+        if ranges and position <= ranges[-1][1] + 1:
+            ranges[-1][1] = position
+        else:
+            ranges.append([position, position])
+    return ", ".join(str(first) if first == last else f"{first}-{last}" for first, last in ranges)

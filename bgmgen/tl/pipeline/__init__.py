@@ -2,6 +2,7 @@
 
 from ._analysis import analyse
 from ._audit import run_audit
+from ._columns import column, labels, numbers
 from ._contrasts import Contrast, Request
 from ._fit import Fit
 from ._target import read_target

@@ -15,6 +15,7 @@ from ..._utils import check_level, inform, listing, run_all, seed_of, thread_cou
 from ...errors import ArgumentError, Remedy
 from ..registry import Method, use_instead
 from ._assembly import assemble
+from ._completion import complete
 from ._contrasts import Plan, Request, plan, refuse_if_none
 from ._fit import fit_contrast
 from ._summary import announce, summarise
@@ -79,6 +80,7 @@ def analyse(
     ]
     result = assemble(planned, fits, summaries, adata.n_vars, method.name, params)
     result.fitted_on = planned.fitted_on
+    complete(result, adata, planned, fits)
     if nestings:
         result.fitted_on["nested_in"] = list(dict.fromkeys(nesting.columns[0] for nesting in nestings))
     result.versions = {"bgmgen": __version__, "python": python_version()}

@@ -77,6 +77,8 @@ class Data:
     """Each covariate's numbers or codes, and whether it is categorical."""
     samples: np.ndarray | None
     min_obs: int
+    has_untested: bool
+    """Whether the AnnData has other features too."""
 
 
 @dataclass
@@ -85,6 +87,10 @@ class Plan:
     contrasts: list[Contrast]
     columns: np.ndarray
     """The matrix's columns, as positions in the AnnData."""
+    rows: np.ndarray
+    """Its rows, likewise."""
+    levels: dict[str, list[str]]
+    """The names behind each categorical covariate's codes."""
     masked_reason: str
     params: dict[str, Any]
     """The request, in a form that can be stored and gives the same plan again."""
@@ -165,9 +171,13 @@ def plan(adata: AnnData, request: Request) -> Plan:
         "min_obs": min_obs,
         "covariates": covariates or None,
     }
-    data = Data(matrix, adjusting, None if samples is None else samples[used], min_obs)
+    data = Data(matrix, adjusting, None if samples is None else samples[used], min_obs, not tested.all())
     reason = "outside mask_var" if marked is None else "not marked by recipe_scrna"
-    return Plan(data, contrasts, columns, reason, params, {"n_obs": adata.n_obs, **preparation}, notes, hint)
+    levels = {name: _columns.labels(obs[name], used)[1] for name, (_, coded) in adjusting.items() if coded}
+    fitted_on = {"n_obs": adata.n_obs, **preparation}
+    return Plan(
+        data, contrasts, columns, np.flatnonzero(used), levels, reason, params, fitted_on, notes, hint
+    )
 
 
 def refuse_if_none(outcomes: list[tuple[str, str]]) -> None:

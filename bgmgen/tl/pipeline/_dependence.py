@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -43,6 +43,8 @@ class Nesting:
     columns: tuple[str, ...]
     n_levels: int
     exact: bool
+    codes: np.ndarray = field(compare=False)
+    """The first column's level in each of the contrast's rows."""
 
     def warning(self, honoured: bool) -> Message:
         """``honoured``: whether the method takes a ``sample_key``."""
@@ -90,8 +92,10 @@ class Units:
         found = found or list(_nested(response, self._barcode_tags, rows, comparison.response))
         if not found:
             return None
-        _, n_levels, _, exact = found[0]
-        return Nesting(comparison.response, tuple(name for _, _, name, _ in found), n_levels, exact)
+        _, n_levels, first, exact = found[0]
+        columns = self._barcode_tags if first == _ROW_NAMES else self._columns
+        codes = next(column.codes for column in columns if column.name == first)[rows]
+        return Nesting(comparison.response, tuple(name for _, _, name, _ in found), n_levels, exact, codes)
 
     def hint(self, comparison: Comparison, rows: np.ndarray, declared: Sequence[str | None]) -> str:
         """A line on a column that is named like donors or batches, and that the response cuts across."""

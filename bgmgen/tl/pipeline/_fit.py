@@ -15,6 +15,7 @@ from ...engine.solver import Problem, Selection, adjusted, determines
 from ...errors import DataError, Remedy, message_of
 from ..registry import Engine
 from ._contrasts import Contrast, Data
+from ._effects import Model, fit_model, full_residual
 from ._provenance import checksums
 
 
@@ -33,6 +34,9 @@ class Fit:
     """If little is selected: pairs of unselected features that share a clear effect, and their correlation."""
     n_samples: int
     checksums: dict[str, float]
+    model: Model
+    residual: np.ndarray
+    """What the untested features are set against."""
 
 
 def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
@@ -46,9 +50,7 @@ def build(data: Data, contrast: Contrast, seed: int) -> tuple[Problem, Columns]:
         1.5 * share * size + 400 * (len(rows) + matrix.shape[1]),
         f"Fitting {len(rows):,} rows by {matrix.shape[1]:,} features",
     )
-    blocks = {
-        name: _expand(values[rows], categorical) for name, (values, categorical) in data.covariates.items()
-    }
+    blocks = _covariates(data, rows)
     covariates = np.hstack(list(blocks.values())) if blocks else None
     if covariates is not None and determines(covariates, contrast.y, contrast.family):
         alone = [name for name, block in blocks.items() if determines(block, contrast.y, contrast.family)]
@@ -89,7 +91,19 @@ def fit_contrast(
         problem.design, np.flatnonzero(selection.qvalue <= max(fdr, CORRELATED_LEVEL)), runner
     )
     n_samples = 0 if problem.samples is None else int(problem.samples.max()) + 1
-    return Fit(selection, columns, related, copies, n_samples, checksums(problem))
+    covariates = np.hstack([np.empty((len(contrast.y), 0)), *_covariates(data, contrast.rows).values()])
+    model = fit_model(problem, contrast.y, covariates, columns, selection, fdr, runner)
+    residual = model.residual
+    # A few samples would be fitted exactly by many features, and leave nothing to explain.
+    if data.has_untested and problem.samples is None and contrast.nesting is None:
+        residual = full_residual(problem, contrast.y, selection, runner)
+    return Fit(selection, columns, related, copies, n_samples, checksums(problem), model, residual)
+
+
+def _covariates(data: Data, rows: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        name: _expand(values[rows], categorical) for name, (values, categorical) in data.covariates.items()
+    }
 
 
 def _expand(values: np.ndarray, categorical: bool) -> np.ndarray:
