@@ -20,7 +20,7 @@ import bgmgen
 
 NAVIGATION = {
     "Tutorials": ("notebooks", "quickstart signals donors hiv glucocorticoid simulations"),
-    "Manual": ("docs", "method rules signals experiments inputs data results cli clusters"),
+    "Manual": ("docs", "method rules signals experiments inputs data results prediction cli clusters"),
     "Measurements": ("docs", "accuracy case-studies comparison speed"),
     "Reference": ("docs", "api ../CHANGELOG architecture"),
 }

@@ -65,7 +65,7 @@ def recipe_hiv(adata: AnnData) -> None:
             "recipe_hiv drops rows and columns, so it needs adata.to_memory(), not a backed file."
         )
 
-    rows = np.flatnonzero(~adata.obs["irregular"].to_numpy(dtype=bool))
+    rows = np.flatnonzero(~np.asarray(adata.obs["irregular"], dtype=bool))
     present = sparse.csr_matrix(_data.load(adata, layer=None, columns=None, rows=rows) != 0)
     seen = np.asarray(present.sum(axis=0)).ravel()
     columns = np.flatnonzero(seen >= _MIN_ISOLATES)

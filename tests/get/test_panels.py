@@ -136,8 +136,8 @@ def test_ensembl_ids_match_through_a_column_whatever_their_version(selecting):
 
 def test_partial_matches_are_warned_of(selecting):
     adata = selecting(["A", "B_ENSG1"])
-    adata.var["SYMBOL"] = ["A", "B"]
-    with pytest.warns(bg.BGMWarning, match="var_column='SYMBOL' would match 2"):
+    adata.var["alias"] = ["A", "B"]
+    with pytest.warns(bg.BGMWarning, match="var_column='alias' would match 2"):
         bg.tl.annotate(adata, ["A", "B"])
     with pytest.warns(bg.BGMWarning, match="No member of 'y'"):
         bg.tl.annotate(adata, {"x": ["A"], "y": ["Z"]})

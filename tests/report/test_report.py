@@ -59,7 +59,7 @@ def test_the_report_holds_the_whole_analysis(page):
         rf"<b>y</b> 2 {re.escape(SCRIPT)}, =SUM\(A1\) 200 12 \d+% empty Not fitted", words(html, "compared")
     )
     assert re.search(
-        rf"{re.escape(SCRIPT)} 0 2\.\d+ .* S twin \(0\.\d\d\) =SUM\(A1\) 0 −1", words(html, "selected")
+        rf"{re.escape(SCRIPT)} 0 2\.\d+ .* S twin \(0\.\d\d\) =SUM\(A1\) 0 −2\.\d+ −1", words(html, "selected")
     )
     assert "<b>y</b> S BGM (bgm) at 0.1 name 2 1 0.50 0.00 0.50 1.00 1 of 2 <i>absent" in words(
         html, "panels"

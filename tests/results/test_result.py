@@ -105,4 +105,4 @@ def test_format_3_still_predicts_and_knows_its_rows(capsys):
     raw = anndata.AnnData(stored.layers["counts"], stored.obs, stored.var[[]])[:10]
     expected = pd.read_csv(FIXTURES / "format_3_predictions.tsv", sep="\t")
     pd.testing.assert_frame_equal(bg.tl.predict(stored[:0].copy(), raw).reset_index(drop=True), expected)
-    assert "10 of these 10 rows" in capsys.readouterr().err
+    assert "8 of these 10 rows" in capsys.readouterr().err  # The fit had a mask_obs.

@@ -62,6 +62,7 @@ def test_a_member_of_a_signal_has_the_effect_that_it_would_have_as_the_lead(cell
         assert row.effect == pytest.approx(fit.params[row.feature])
 
 
+@pytest.mark.filterwarnings("ignore:.*not tested, but:bgmgen.BGMWarning")
 def test_fold_changes_and_shares_are_those_of_scanpy():
     rng = np.random.default_rng(0)
     kind = rng.choice(list("abc"), 300)
@@ -121,5 +122,7 @@ def test_hiv_is_ranked_by_fold_resistance_with_exact_tags_and_mixtures_last(data
     chosen = table[table["selected"]].set_index("label")
     assert chosen["mixture"].is_monotonic_increasing
     assert chosen["fold"][~chosen["mixture"]].is_monotonic_decreasing
-    assert 10 < chosen["fold"]["I84C"] < 30
-    assert 2 < chosen["fold"]["L90M"] < 4
+    x = sm.add_constant(hiv.to_df()[chosen["feature"]].astype(float))
+    fit = sm.OLS(hiv.obs["NFV"], x, missing="drop").fit()
+    np.testing.assert_allclose(chosen["fold"], np.exp(fit.params[chosen["feature"]]), rtol=1e-5)
+    assert chosen["fold"]["I84C"] > 5 * chosen["fold"]["L90M"]

@@ -8,7 +8,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from ... import _data, _results
 from ..._utils import listing, warn
@@ -46,7 +45,7 @@ def gene_values(adata: AnnData, result: _results.Result, new: AnnData, features:
             totals[piece.rows] += block @ counted[piece.columns]
         inside = (place >= first) & (place < first + block.shape[1])
         part = block[:, place[inside] - first]
-        values[piece.rows, inside] = part.toarray() if sparse.issparse(part) else part
+        values[piece.rows, inside] = part if isinstance(part, np.ndarray) else part.toarray()
     if not normalise or (place < 0).all():
         return values
     if logged and np.isfinite(given.total):

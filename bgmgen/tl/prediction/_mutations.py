@@ -20,8 +20,6 @@ def mutation_values(result: _results.Result, new: AnnData, features: pd.DataFram
     _require_same_gene(result, new)
     positions = names.str.extract(r"(\d+)", expand=False).astype(float).to_numpy()
     values = _present(new, names)
-    for row, text in _texts(obs, "dropped_mutations"):
-        values[row, names.isin(text.split(", "))] = 1.0
     absent = ~names.isin(new.var_names)
     if "dropped_mutations" not in obs and "recipe_hiv" in new.uns and absent.any():
         _warn_of_old_table("which rare mutations its recipe dropped")
@@ -53,7 +51,7 @@ def _require_same_gene(result: _results.Result, new: AnnData) -> None:
 
 
 def _present(new: AnnData, names: pd.Index) -> np.ndarray:
-    """Isolates by names, with 0 for a mutation that is no column."""
+    """Isolates by names, from the columns and the rare mutations that the recipe dropped. Any other mutation is 0."""
     if new.var_names.has_duplicates:
         raise DataError("The new data has more than one column for a mutation.", "Keep one of each.")
     place, out = new.var_names.get_indexer(names), np.zeros((new.n_obs, len(names)))
@@ -61,6 +59,8 @@ def _present(new: AnnData, names: pd.Index) -> np.ndarray:
     if len(columns):
         found = sparse.csr_matrix(_data.load(new, layer=None, columns=columns))
         out[:, place >= 0] = found.toarray()[:, order]
+    for row, text in _texts(pd.DataFrame(new.obs), "dropped_mutations"):
+        out[row, names.isin(text.split(", "))] = 1.0
     return out
 
 
