@@ -10,7 +10,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.feature_selection import SelectorMixin
-from sklearn.utils.validation import check_consistent_length, check_is_fitted, validate_data
+from sklearn.utils import validation
+from sklearn.utils.validation import check_consistent_length, check_is_fitted
 
 from ._utils import MIN_ROWS, Runner, check_level, run_all, seed_of
 from .engine.design import Columns, prepare
@@ -21,6 +22,7 @@ from .tl.pipeline import read_target
 from .tl.registry import METHODS, Engine
 
 _MIN_OBS = METHODS["bgm"].defaults["min_obs"]
+_validate_data = getattr(validation, "validate_data", None) or BaseEstimator._validate_data  # Before 1.6.
 
 
 class BGMSelector(SelectorMixin, BaseEstimator):
@@ -96,7 +98,7 @@ class BGMSelector(SelectorMixin, BaseEstimator):
         engine = METHODS["bgm"].bind(self.get_params())
         if y is None:
             raise ArgumentError(f"{type(self).__name__} requires y to be passed, but the target y is None.")
-        X = validate_data(self, X, accept_sparse="csr", ensure_min_samples=MIN_ROWS)
+        X = _validate_data(self, X, accept_sparse="csr", ensure_min_samples=MIN_ROWS)
         observed, response, family, classes = read_target(y, self.family)
         check_consistent_length(X, observed)
         shared = (X if observed.all() else X[observed], response, family, engine, seed)
@@ -116,6 +118,10 @@ class BGMSelector(SelectorMixin, BaseEstimator):
     def _get_support_mask(self) -> np.ndarray:
         check_is_fitted(self)
         return self.qvalues_ <= check_level(self.fdr)
+
+    def _more_tags(self) -> dict[str, Any]:
+        """The tags, for scikit-learn before 1.6."""
+        return {"requires_y": True, "preserves_dtype": [np.float64, np.float32]}
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -16,5 +16,6 @@ from ._matrix import (
     source_of,
 )
 from ._scale import LARGEST_LOG, Scale, scale_of
+from ._versions import elements, learn_newer_encodings, nullable_strings, read_lazily
 from ._views import detach
 from ._warnings import earlier_warnings, keep_warnings, keeping_warnings

@@ -6,9 +6,11 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from anndata import AnnData, settings
+from anndata import AnnData
 
-from .._utils import PathLike, refuse_overwrite, warn
+from .._data import nullable_strings
+from .._utils import PathLike, refuse_overwrite
+from ._mending import mend
 
 
 def check_folder(out: PathLike, names: Sequence[str], inputs: Iterable[PathLike | None]) -> None:
@@ -24,17 +26,7 @@ def check_folder(out: PathLike, names: Sequence[str], inputs: Iterable[PathLike 
 
 
 def write_h5ad(adata: AnnData, path: Path) -> None:
-    """Save, first renaming any column with a slash, which HDF5 reads as a path."""
-    for table in (adata.obs, adata.var):
-        for name in [name for name in table.columns if "/" in str(name)]:
-            saved = name.replace("/", "_")
-            while saved in table.columns:
-                saved += "_"
-            table.columns = [saved if column == name else column for column in table.columns]
-            warn(
-                f"An .h5ad cannot have a slash in a column's name, so {name!r} is saved there as {saved!r}.",
-                code="column-renamed",
-            )
-    # A file from pandas 3 has such strings, and older anndata writes them back only if asked.
-    with settings.override(allow_write_nullable_strings=True):
+    """Save, first mending in place whatever the format cannot hold."""
+    with nullable_strings():
+        mend(adata)
         adata.write_h5ad(path)

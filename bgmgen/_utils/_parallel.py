@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
 from typing import Any, TypeVar
 
+from ._blas import one_blas_thread
 from ._cluster import in_dask_worker, on_dask
 from ._messages import progress
 from ._options import thread_count
@@ -36,8 +37,10 @@ def run_all(
     """
     from joblib.parallel import get_active_backend
 
-    n_threads = thread_count(n_jobs)
     backend, _ = get_active_backend(prefer="threads")
+    if n_jobs is None and not backend.nesting_level:
+        n_jobs = get_active_backend()[1]  # With a preference for threads, joblib would answer 1.
+    n_threads = thread_count(n_jobs)
     client = getattr(backend, "client", None)
     in_dask = in_dask_worker(client)
     nested = in_dask or bool(backend.nesting_level)
@@ -84,8 +87,8 @@ def _on_threads(
 
     if at_once == 1:
         return [task(item) for item in items]
-    # threadpoolctl lets only one thread set the limit on BLAS, so this one holds it for the others.
-    with Runner():
+    # Inside a user's own threadpool_limits, only this thread can change a process-wide limit.
+    with one_blas_thread():
         return _on_pool(task, items, at_once, stop)
 
 
@@ -116,10 +119,10 @@ def _on_joblib(
     from joblib import Parallel, delayed
     from joblib.parallel import get_active_backend
 
-    backend, configured = get_active_backend()
+    backend, _ = get_active_backend()
     mode = "generator" if backend.supports_return_generator else "list"
     values = []
-    for value in Parallel(n_jobs or configured or -1, return_as=mode)(
+    for value in Parallel(n_jobs or -1, return_as=mode)(
         delayed(_call)(function, shared, item) for item in items
     ):
         values.append(value)

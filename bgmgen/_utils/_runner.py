@@ -5,10 +5,10 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from functools import cache
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from ._blas import limit_this_thread, one_blas_thread
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
@@ -30,11 +30,12 @@ class Runner:
         self._report = report
         self._stop = stop or threading.Event()
         self._pool: ThreadPoolExecutor | None = None
+        self._held = ExitStack()
 
     def __enter__(self) -> Runner:
-        _BLAS.hold()
+        self._held.enter_context(one_blas_thread())
         if self.n_threads > 1:
-            self._pool = ThreadPoolExecutor(self.n_threads, thread_name_prefix="bgmgen")
+            self._pool = ThreadPoolExecutor(self.n_threads, "bgmgen", limit_this_thread)
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
@@ -45,7 +46,7 @@ class Runner:
                 self._pool.shutdown(cancel_futures=True)
         finally:
             self._pool = None
-            _BLAS.release()
+            self._held.close()
 
     def map(self, function: Callable[[_Item], _Value], items: Iterable[_Item]) -> list[_Value]:
         """Apply a function to each item, in order. It must not call `map` itself."""
@@ -59,34 +60,3 @@ class Runner:
             raise CancelledError
         if self._report is not None:
             self._report(share)
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  (SciPy brings a BLAS of its own, which must be loaded to be found.)
-
-    return ThreadpoolController()
-
-
-class _BlasLimit:
-    """One BLAS thread while any fit runs. The setting is process-wide, so overlapping fits share it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-        self._limit: Any = None
-
-    def hold(self) -> None:
-        with self._lock:
-            if self._holders == 0:
-                self._limit = _controller().limit(limits=1, user_api="blas")
-            self._holders += 1
-
-    def release(self) -> None:
-        with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                self._limit.restore_original_limits()
-
-
-_BLAS = _BlasLimit()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -36,7 +36,7 @@ def check(folder: Path, inputs: Iterable[Path | str | None]) -> None:
 def write(
     adata: AnnData, folder: Path, *, keys: list[str], title: str, note: str | None = None
 ) -> list[Path]:
-    """Write the outputs. None takes its place until all are complete, so a folder never mixes two runs."""
+    """Write the outputs. All take their places together, so a folder never mixes two runs."""
     from .. import get
     from .._report import report
     from .._results import is_collection, read, short_names, write_h5ad
@@ -52,19 +52,33 @@ def write(
     for key in keys:
         if get.info(adata, key)["unit"] == "signals":
             tables["signals.tsv"] = get.signals(adata, key)
-    paths = {name: folder.expanduser() / name for name in (*tables, *_DOCUMENTS)}
+    documents: dict[str, Callable[[Path], object]] = {
+        "results.xlsx": lambda path: write_workbook(zip(short_names(contrasts), sheets, strict=True), path),
+        "report.html": lambda path: report(adata, path, key=keys, title=title, note=note),
+        "results.h5ad": lambda path: write_h5ad(adata, path),
+    }
+    folder, written, failures = folder.expanduser(), list(tables), {}
     with ExitStack() as stack:
-        partial = {name: stack.enter_context(atomic_path(path)) for name, path in paths.items()}
         for name, table in tables.items():
-            write_table(table, partial[name])
-        write_workbook(zip(short_names(contrasts), sheets, strict=True), partial["results.xlsx"])
-        report(adata, partial["report.html"], key=keys, title=title, note=note)
-        write_h5ad(adata, partial["results.h5ad"])
+            write_table(table, stack.enter_context(atomic_path(folder / name)))
+        for name, writer in documents.items():
+            try:
+                with ExitStack() as attempt:
+                    writer(attempt.enter_context(atomic_path(folder / name)))
+                    stack.push(attempt.pop_all())
+                written.append(name)
+            except Exception as error:  # Whatever the cause, the fit must not be lost with it.
+                failures[name] = error
         if adata.isbacked:
             adata.file.close()
-    for stale in set(_FILES) - set(paths):
-        (folder.expanduser() / stale).unlink(missing_ok=True)
-    return list(paths.values())
+    for stale in set(_FILES) - set(written):
+        (folder / stale).unlink(missing_ok=True)
+    if failures:
+        causes = "; ".join(f"{name} ({error})" for name, error in failures.items())
+        raise OSError(f"The tables are in {folder}, but bgmgen could not write {causes}.") from next(
+            iter(failures.values())
+        )
+    return [folder / name for name in written]
 
 
 def show(adata: AnnData, keys: list[str], paths: list[Path], *, note: str | None = None) -> None:

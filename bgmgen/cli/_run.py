@@ -162,6 +162,10 @@ def run(file: Path, **values: Any) -> None:
     matching = {"match": values["match"], "var_column": values["var_column"], "aliases": aliases}
     key = analysis.setdefault("key_added", method.name)
 
+    def finish(adata: Any) -> None:
+        paths = _output.write(adata, values["out"], keys=[key], title=f"Selection in {file.name}")
+        _output.show(adata, [key], paths)
+
     with _workers(values["scheduler"]):
         columns = [values[name] for name in ("sample_key", "split_by", "mask_obs") if values[name]]
         adata = _inputs.read(file, reading, [*values["response"], *values["covariates"], *columns])
@@ -175,10 +179,12 @@ def run(file: Path, **values: Any) -> None:
             tl.annotate(adata, panel, key=key, **matching)
         if values["audit"] or values["audit_runs"]:
             runs = {"n_runs": values["audit_runs"]} if values["audit_runs"] else {}
-            tl.audit(adata, key, n_jobs=values["n_jobs"], **runs)
-    _output.show(
-        adata, [key], _output.write(adata, values["out"], keys=[key], title=f"Selection in {file.name}")
-    )
+            try:
+                tl.audit(adata, key, n_jobs=values["n_jobs"], **runs)
+            except Exception:
+                finish(adata)  # The fit is not lost with its audit.
+                raise
+    finish(adata)
 
 
 def _given(values: dict[str, Any], section: str) -> dict[str, Any]:

@@ -10,7 +10,6 @@ import pandas as pd
 from .. import _results, get, tl
 from .._utils import canvas
 from ..errors import DataError
-from ..tl.pipeline import column, labels, numbers
 from . import _lookup
 from ._output import Save, shown_and_saved
 
@@ -74,6 +73,8 @@ def predictions(
 
 def _observed(data: AnnData, about: pd.Series, result: _results.Result) -> np.ndarray:
     """The response as it was fitted, and NaN for the rows that the contrast does not cover."""
+    from ..tl.pipeline import column, labels, numbers
+
     obs, rows = pd.DataFrame(data.obs), np.ones(data.n_obs, bool)
 
     def texts(name: str) -> np.ndarray:

@@ -10,7 +10,7 @@ import pytest
 import zarr
 from scipy import sparse
 
-from bgmgen._data import _chunks, _matrix
+from bgmgen._data import _chunks, _matrix, elements, read_lazily
 from bgmgen._utils import _memory
 
 FORMATS = {"dense": np.asarray, "csr": sparse.csr_matrix, "csc": sparse.csc_matrix}
@@ -40,11 +40,11 @@ def kept(where, matrix, folder):
     if where == "backed":
         ad.AnnData(matrix).write_h5ad(folder / "a.h5ad")
         return ad.read_h5ad(folder / "a.h5ad", backed="r")
-    ad.io.write_elem(zarr.open_group(folder / "a.zarr", mode="w"), "X", matrix)
+    elements().write_elem(zarr.open_group(folder / "a.zarr", mode="w"), "X", matrix)
     element = zarr.open_group(folder / "a.zarr", mode="r")["X"]
     if where == "lazy":
-        return ad.AnnData(ad.experimental.read_elem_lazy(element))
-    return ad.AnnData(ad.io.sparse_dataset(element) if sparse.issparse(matrix) else element)
+        return ad.AnnData(read_lazily(element))
+    return ad.AnnData(elements().sparse_dataset(element) if sparse.issparse(matrix) else element)
 
 
 def check(adata, expected, is_sparse):

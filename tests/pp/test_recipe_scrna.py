@@ -7,7 +7,7 @@ import zarr
 from scipy import sparse
 
 import bgmgen as bg
-from bgmgen._data import _chunks, _matrix
+from bgmgen._data import _chunks, _matrix, elements
 from bgmgen._utils import _memory
 
 FORMATS = [np.asarray, sparse.csr_matrix, sparse.csc_matrix]
@@ -197,8 +197,8 @@ def test_disk_gives_exactly_what_memory_gives(counts, convert, where, tmp_path):
     elif where == "dask":
         adata = ad.AnnData(da.from_array(convert(counts), chunks=(25, 12), asarray=False))
     else:
-        ad.io.write_elem(group := zarr.open_group(tmp_path / "a.zarr", mode="w"), "X", convert(counts))
-        adata = ad.AnnData(group["X"] if convert is np.asarray else ad.io.sparse_dataset(group["X"]))
+        elements().write_elem(group := zarr.open_group(tmp_path / "a.zarr", mode="w"), "X", convert(counts))
+        adata = ad.AnnData(group["X"] if convert is np.asarray else elements().sparse_dataset(group["X"]))
     expected = ad.AnnData(convert(counts))
     for each in (adata, adata, expected):
         bg.pp.recipe_scrna(each, n_top_genes=10)

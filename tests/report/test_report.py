@@ -59,7 +59,8 @@ def test_the_report_holds_the_whole_analysis(page):
         rf"<b>y</b> 2 {re.escape(SCRIPT)}, =SUM\(A1\) 200 12 \d+% empty Not fitted", words(html, "compared")
     )
     assert re.search(
-        rf"{re.escape(SCRIPT)} 0 2\.\d+ .* S twin \(0\.\d\d\) =SUM\(A1\) 0 −2\.\d+ −1", words(html, "selected")
+        rf"{re.escape(SCRIPT)} 0 2\.\d+ .* S twin \(0\.\d\d\) =SUM\(A1\) 0 −2\.\d+ −1",
+        words(html, "selected"),
     )
     assert "<b>y</b> S BGM (bgm) at 0.1 name 2 1 0.50 0.00 0.50 1.00 1 of 2 <i>absent" in words(
         html, "panels"
@@ -93,7 +94,13 @@ def test_a_browser_draws_every_figure_and_keeps_names_as_text(page, tmp_path, un
     flags += ["--disable-background-networking", "--disable-component-update", "--window-size=600,900"]
     flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [browser, *flags, f"--user-data-dir={tmp_path / 'profile'}", "--dump-dom", copy.as_uri()]
-    dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=180).stdout
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180)
+    if (
+        done.returncode and "No usable sandbox" in done.stderr
+    ):  # Ubuntu denies the user namespaces that it needs.
+        done = subprocess.run([*command, "--no-sandbox"], capture_output=True, encoding="utf-8", timeout=180)
+    assert done.returncode == 0, done.stderr
+    dom = done.stdout
     assert html.count("<img") >= 5
     assert f'data-seen="{html.count("<img")},1,true"' in dom
     assert "<title>Feature selection report</title>" in dom

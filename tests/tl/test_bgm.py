@@ -85,7 +85,8 @@ def test_masks_and_layers(cells):
     cells.layers["real"], cells.X = cells.X, np.zeros_like(cells.X)
     cells.var["keep"] = cells.var_names != "g0"
     rows = pd.Series(np.arange(240) < 200, index=cells.obs_names)
-    fit(cells, "score", layer="real", mask_var="keep", mask_obs=rows[::-1])
+    with pytest.warns(bg.BGMWarning, match="'g0' was not tested.*Add it to mask_var"):
+        fit(cells, "score", layer="real", mask_var="keep", mask_obs=rows[::-1])
     part = anndata.AnnData(cells.layers["real"][:200, 1:], obs=cells.obs[:200])
     fit(part, "score")
     np.testing.assert_allclose(cells.varm["bgm_coef"][1:], part.varm["bgm_coef"])

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import bgmgen as bg
-from bgmgen._utils import _parallel, _runner
+from bgmgen._utils import _blas, _parallel
 from bgmgen.cli import main
 
 LOOPBACK = {
@@ -84,7 +84,7 @@ def test_every_thread_runs_with_one_blas_thread():
     ours = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.splitlines()
-    _runner._controller()
+    _blas._controller()
 
     with threadpool_limits(2):
         for items in ([0], [0, 1, 2]):

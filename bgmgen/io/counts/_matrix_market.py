@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import io
 from collections.abc import Iterator
+from inspect import signature
 from pathlib import Path
 from typing import IO, NamedTuple
 
@@ -134,7 +135,8 @@ def _parse_digits(block: bytes, header: _Header) -> list[np.ndarray] | None:
         return None
     start = b"%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n" % (*header.shape, count)
     try:
-        entries = mmread(io.BytesIO(start + block), spmatrix=False)
+        options = {"spmatrix": False} if "spmatrix" in signature(mmread).parameters else {}
+        entries = mmread(io.BytesIO(start + block), **options)
     except (ValueError, OverflowError):
         return None
     return [entries.row, entries.col, entries.data]

@@ -18,6 +18,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
+from ..._data import elements, learn_newer_encodings, read_lazily
 from ..._utils import progress, require_memory
 from ...errors import FileError, Remedy
 from ._sparse_rows import SparseRows
@@ -45,6 +46,7 @@ def require_room(
 
 
 def read_h5ad(path: Path, *, backed: bool) -> AnnData:
+    learn_newer_encodings()
     with h5py.File(path) as file:
         if backed:
             remedy = (
@@ -63,6 +65,7 @@ def read_h5ad(path: Path, *, backed: bool) -> AnnData:
 def read_zarr(path: Path, *, backed: bool) -> AnnData:
     import zarr
 
+    learn_newer_encodings()
     group: Any = zarr.open_group(path, mode="r")
     if "obs" not in group or "var" not in group:
         raise FileError(
@@ -73,17 +76,15 @@ def read_zarr(path: Path, *, backed: bool) -> AnnData:
         return anndata.read_zarr(path)
     if find_spec("dask") is None:
         raise ImportError("Leaving a Zarr store on disk needs Dask: pip install 'bgmgen[dask]'.")
-    from anndata.experimental import read_elem_lazy
-
     large = {"X", "layers", "raw"}
     require_room(group, path, "Save it without its largest obsm and obsp entries.", without=large)
     small = ("obs", "var", "uns", "obsm", "varm", "obsp", "varp")
-    parts: dict[str, Any] = {key: anndata.io.read_elem(group[key]) for key in small if key in group}
-    layers = {name: read_elem_lazy(group["layers"][name]) for name in group.get("layers", ())}
-    adata = AnnData(read_elem_lazy(group["X"]) if "X" in group else None, layers=layers, **parts)
+    parts: dict[str, Any] = {key: elements().read_elem(group[key]) for key in small if key in group}
+    layers = {name: read_lazily(group["layers"][name]) for name in group.get("layers", ())}
+    adata = AnnData(read_lazily(group["X"]) if "X" in group else None, layers=layers, **parts)
     if "raw/X" in group:
-        raw_var: Any = anndata.io.read_elem(group["raw/var"])
-        adata.raw = AnnData(read_elem_lazy(group["raw/X"]), obs=adata.obs[[]], var=raw_var)
+        raw_var: Any = elements().read_elem(group["raw/var"])
+        adata.raw = AnnData(read_lazily(group["raw/X"]), obs=adata.obs[[]], var=raw_var)
     return adata
 
 

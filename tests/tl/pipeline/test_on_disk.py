@@ -23,7 +23,8 @@ def test_counts_on_disk_give_the_result_of_counts_in_memory(cells, tmp_path, kin
         lazy = bg.io.read(tmp_path / f"a.{kind}", backed=True)
     for adata in (cells, lazy):
         bg.pp.recipe_scrna(adata, n_top_genes=25)
-        bg.tl.bgm(adata, "state", cv_repeats=1)
+        with pytest.warns(bg.BGMWarning, match="'g0', 'g1' were not tested"):
+            bg.tl.bgm(adata, "state", cv_repeats=1)
     assert cells.var["bgm"].any()
     assert not sparse.issparse(lazy.X)
     np.testing.assert_array_equal(lazy.varm["bgm_qvalue"], cells.varm["bgm_qvalue"])
