@@ -19,8 +19,8 @@ from bgmgen import _selector
 @pytest.mark.filterwarnings("ignore:No features were selected", "ignore::sklearn.exceptions.SkipTestWarning")
 @pytest.mark.parametrize("rule", ["paper", "calibrated"])
 def test_scikit_learns_checks_pass(rule):
-    outcomes = check_estimator(bg.BGMSelector(rule=rule, n_jobs=1))
-    assert sum(outcome["status"] == "passed" for outcome in outcomes) > 40
+    outcomes = check_estimator(bg.BGMSelector(rule=rule, n_jobs=1))  # Before 1.6 it only raises.
+    assert outcomes is None or sum(outcome["status"] == "passed" for outcome in outcomes) > 40
 
 
 @pytest.mark.parametrize("rule", ["paper", "calibrated"])

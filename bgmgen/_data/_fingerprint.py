@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from .._utils import inform
 from ..errors import DataError
@@ -125,8 +124,7 @@ class _CheckWithoutFingerprint:
     def see(self, piece: Chunk) -> None:
         values = piece.values
         self._totals[piece.rows] += values @ np.ones(values.shape[1])
-        found = values.count_nonzero(axis=0) if sparse.issparse(values) else np.count_nonzero(values, axis=0)  # type: ignore[union-attr,arg-type]
-        self._detected[piece.columns] += found
+        self._detected[piece.columns] += np.asarray((values != 0).sum(axis=0)).ravel()
 
     def verify(self, rows: np.ndarray | None) -> None:
         if rows is None and self._has_the_same_cells():

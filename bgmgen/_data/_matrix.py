@@ -18,6 +18,7 @@ from .._utils import not_found, require_memory
 from ..errors import ArgumentError, DataError, Remedy
 from . import _fingerprint
 from ._chunks import Chunk, Matrix, chunks, in_memory, layout, stored, take
+from ._modalities import are_genes
 
 RECIPE = "recipe_scrna"
 """The key of the recipe's record in ``uns``."""
@@ -56,10 +57,12 @@ def load(
     if factors is not None and rows is not None:
         factors = factors[rows]
 
+    genes = None if factors is None else are_genes(owner.var)[slice(None) if columns is None else columns]
+
     def read() -> Iterator[Chunk]:
         check = unchecked.pop() if unchecked else None  # CSC is read twice, and one check is enough.
         for piece in chunks(source, rows, columns, watch=check.see if check else None):
-            yield piece if factors is None else log_normalized(piece, factors)
+            yield piece if factors is None else log_normalized(piece, factors, genes)
         if check:
             check.verify(rows)
 
@@ -71,8 +74,9 @@ def load(
 def pieces(adata: AnnData, layer: str | None, *, label: str) -> Iterator[Chunk]:
     """All that `load` would give, a piece at a time. It does not check the size factors again."""
     factors = pending_factors(adata) if layer is None else None
+    genes = None if factors is None else are_genes(adata.var)
     for piece in chunks(source_of(adata, layer), label=label):
-        yield piece if factors is None else log_normalized(piece, factors)
+        yield piece if factors is None else log_normalized(piece, factors, genes)
 
 
 def default_mask(adata: AnnData) -> np.ndarray | None:
@@ -133,19 +137,31 @@ def pending_factors(adata: AnnData) -> np.ndarray | None:
     return factors
 
 
+def by_value(per_column: np.ndarray, matrix: Matrix) -> np.ndarray:
+    """Something that is known of each column, in a shape that goes with the matrix's `stored` values."""
+    return per_column if isinstance(matrix, np.ndarray) else per_column[matrix.indices]
+
+
 def float_type(dtype: np.dtype) -> np.dtype:
     """The type in which counts are normalised."""
     return np.dtype(np.float64 if dtype == np.float64 else np.float32)
 
 
-def log_normalized(piece: Chunk, factors: np.ndarray) -> Chunk:
-    """log(1 + count / size factor), with the arithmetic of scanpy's ``normalize_total`` and ``log1p``."""
+def log_normalized(piece: Chunk, factors: np.ndarray, genes: np.ndarray | None = None) -> Chunk:
+    """log(1 + count / size factor) for the `genes`, as scanpy's ``normalize_total`` and ``log1p`` compute it."""
     if not are_whole(stored(piece.values)):
         raise _fingerprint.stale("some values are not whole")
+    return normalized(piece, factors, genes)
+
+
+def normalized(piece: Chunk, factors: np.ndarray, genes: np.ndarray | None) -> Chunk:
+    """`log_normalized`, also for values that are not whole."""
     result = piece.values.astype(float_type(piece.values.dtype))
     values, divisors = stored(result), factors[piece.rows].astype(result.dtype)
     values /= divisors[:, None] if isinstance(result, np.ndarray) else divisors.repeat(np.diff(result.indptr))
     np.log1p(values, out=values)
+    if genes is not None and not (own := genes[piece.columns]).all():
+        np.copyto(values, stored(piece.values), where=~by_value(own, result), casting="unsafe")
     return piece._replace(values=result)
 
 

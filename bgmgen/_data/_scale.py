@@ -9,7 +9,8 @@ from anndata import AnnData
 from scipy import sparse
 
 from ._chunks import in_memory, stored
-from ._matrix import RECIPE, are_whole, load, source_of
+from ._matrix import RECIPE, are_whole, by_value, load, source_of
+from ._modalities import are_genes
 
 LARGEST_LOG = 25
 """No logarithm of expression exceeds this: in base 2 it would stand for 33 million."""
@@ -34,6 +35,9 @@ def scale_of(adata: AnnData, layer: str | None) -> tuple[Scale, np.ndarray]:
     sample = load(adata, layer=layer, columns=None, rows=rows).astype(float)
     values, shares = stored(sample), np.full(adata.n_vars, np.nan)
     values[~np.isfinite(values)] = 0.0
+    others = np.broadcast_to(by_value(~are_genes(adata.var), sample), values.shape)
+    if are_whole(values[others]):  # The recipe leaves antibodies and guides as counts, outside the total.
+        values[others] = 0.0
     recorded = adata.uns.get(RECIPE, {}).get("target_sum") if layer is None else None
     if values.min(initial=0) < 0:
         return Scale("signed", np.nan, np.nan), shares

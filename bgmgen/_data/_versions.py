@@ -5,6 +5,7 @@ from __future__ import annotations
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import import_module
+from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
@@ -16,6 +17,11 @@ import numpy as np
 def elements() -> Any:
     """The module with ``read_elem``, ``write_elem`` and ``sparse_dataset``."""
     return import_module("anndata.io" if find_spec("anndata.io") else "anndata.experimental")
+
+
+def reads_zarr() -> bool:
+    """Nothing stops pip from putting zarr 3 beside an anndata that predates it."""
+    return int(version("zarr").split(".")[0]) < 3 or not version("anndata").startswith("0.10.")
 
 
 def read_lazily(element: Any) -> Any:

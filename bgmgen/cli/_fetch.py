@@ -10,8 +10,9 @@ import click
 def fetch(names: tuple[str, ...]) -> None:
     """Download the public data sets, and print where each file is.
 
-    Without NAMES it gets all that have an address: hivdb_2006, hivdb_current, hivdb_unpinned, hiv_tsm,
-    hiv_reference and gse141834. Files already under $BGMGEN_DATA or in the cache are not downloaded again.
+    Without NAMES it gets all: hivdb_2006, hivdb_current, hiv_tsm, hiv_reference, gse141834, a549_dex, kang, papalexi,
+    velmeshev, nki, expo, riboflavin and mice.
+    Files already under $BGMGEN_DATA or in the cache are not downloaded again.
     """
     from .. import datasets
 

@@ -15,15 +15,21 @@ from .. import _data, _panels, datasets, io, pp
 from .._panels import find_members
 from .._utils import inform, listing, settings
 from ..errors import ArgumentError, BGMWarning
+from ..io.hiv import gene_of_drug
 from ..io.tables import open_table
 
 _HIV_OPTIONS = {"gene", "consensus", "drugs"}
-_TEXT_OPTIONS = {"sheet", "encoding", "decimal"}
+_TEXT_OPTIONS = {"sheet", "encoding", "decimal", "labels"}
 _STORES = {".h5ad", ".h5", ".loom"}
 
 
 def read(file: Path, options: dict[str, Any], needed: Sequence[str], gene: str | None = None) -> AnnData:
-    """Read the data. A table's numeric columns that the analysis names are no features."""
+    """Read the data. A table's numeric columns that the analysis names are no features.
+
+    `gene` is the one to take from HIV genotypes, unless the options name another.
+    """
+    if gene and file.is_file() and file.suffix.lower() not in _STORES:
+        options = {"gene": gene, **options}
     if options.keys() & _HIV_OPTIONS:
         if others := options.keys() - _HIV_OPTIONS - _TEXT_OPTIONS:
             raise click.UsageError(
@@ -43,6 +49,15 @@ def read(file: Path, options: dict[str, Any], needed: Sequence[str], gene: str |
 def every_drug(adata: AnnData) -> list[str]:
     """The responses of a run that names none. A drug without values stays in, and is skipped with its reason."""
     drugs = [str(drug) for drug in adata.uns.get("hivdb", {}).get("drugs", ())]
+    gene = adata.uns.get("hivdb", {}).get("gene")
+    others = [drug for drug in drugs if gene and gene_of_drug(drug) not in ("", gene)]
+    if 0 < len(others) < len(drugs):
+        inform(f"Left out the drugs that do not target {gene}: {listing(others, 30)}.")
+        drugs = [drug for drug in drugs if drug not in others]
+    if not drugs and "hivdb" in adata.uns:
+        raise click.UsageError(
+            "These genotypes have no drugs. Give their table with --labels, or name a --response."
+        )
     if not drugs:
         raise click.UsageError(
             f"Missing option '--response'. The columns are {listing(adata.obs.columns) or 'none'}."

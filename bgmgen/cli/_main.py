@@ -56,6 +56,7 @@ class _Group(click.Group):
             raise click.ClickException(word(message_of(error)) or type(error).__name__) from error
         finally:
             settings.verbose = verbose
+            sys.stderr.flush()
 
 
 def _flag(command: click.Command | None, name: str, value: Any) -> str | None:

@@ -73,12 +73,13 @@ _SECTIONS = {
         _option("--genome", text="Which genome of 10x output to read."),
         _option("--feature-type", text="Which features of 10x output to read."),
         _option("--sheet", text="The name of a workbook's sheet."),
+        _option("--element", text="The object of an R file to read."),
         _option("--encoding", text="The encoding of text files."),
         _option("--decimal", text="The decimal mark.", choices=". ,"),
         _option("--backed", text="Leave the matrix of an .h5ad or Zarr on disk.", is_flag=True, default=None),
-        _option("--gene", text="HIV tables: PR, RT or IN."),
-        _option("--consensus", text="HIV tables: the wild-type amino acids from position 1."),
-        _column("--drug", "drugs", text="HIV tables: holds fold resistance; repeatable.", multiple=True),
+        _option("--gene", text="HIV: PR, RT or IN."),
+        _option("--consensus", text="HIV: the wild-type amino acids from position 1."),
+        _column("--drug", "drugs", text="HIV: holds fold resistance; repeatable.", multiple=True),
     ],
     "Recipe": [
         _option(
@@ -134,7 +135,7 @@ class _Sectioned(click.Command):
 def run(file: Path, **values: Any) -> None:
     """Select features for a response in your own FILE.
 
-    FILE is an .h5ad, a count table, 10x output, a loom file, a Zarr store or a table of HIV genotypes.
+    FILE is an .h5ad, a count table, 10x output, a loom file, a Zarr store, an R file, or HIV genotypes or sequences.
 
     \b
     bgmgen run cells.h5ad --response condition --reference ctrl --out results

@@ -1,4 +1,4 @@
-"""Single-cell subsets that were converted from R packages. They are found locally, never downloaded."""
+"""Data sets that are published as R files. They are downloaded and converted on first use."""
 
 from __future__ import annotations
 
@@ -12,9 +12,6 @@ from ._fetch import credit, locate
 def a549_dex() -> AnnData:
     """2,641 A549 cells by 1,185 genes, under 100 nM dexamethasone (Cao et al. 2018).
 
-    The file has no download address. It is looked for as ``scrna_a549_dex/a549_dex.h5ad`` under
-    ``$BGMGEN_DATA`` and in the cache.
-
     Returns
     -------
     AnnData
@@ -26,9 +23,6 @@ def a549_dex() -> AnnData:
 
 def kang(subset: str = "harmony") -> AnnData:
     """Blood cells with and without interferon beta (Kang et al. 2018).
-
-    The files have no download address. They are looked for as ``scrna_kang/kang_harmony.h5ad`` and
-    ``scrna_kang/kang_muscat.h5ad`` under ``$BGMGEN_DATA`` and in the cache.
 
     Parameters
     ----------
@@ -50,9 +44,6 @@ def kang(subset: str = "harmony") -> AnnData:
 def papalexi() -> AnnData:
     """20,729 THP-1 cells by 299 genes, from a CRISPR knockout screen (Papalexi et al. 2021).
 
-    The file has no download address. It is looked for as ``scrna_papalexi/papalexi.h5ad`` under
-    ``$BGMGEN_DATA`` and in the cache.
-
     Returns
     -------
     AnnData
@@ -61,6 +52,62 @@ def papalexi() -> AnnData:
         The citation is in ``uns["dataset"]``.
     """
     return _open("papalexi", "papalexi.h5ad")
+
+
+def velmeshev() -> AnnData:
+    """6,111 nuclei of the prefrontal cortex by 18,041 genes, from 23 donors (Velmeshev et al. 2019).
+
+    Returns
+    -------
+    AnnData
+        Counts. ``obs`` has ``donor``, ``sample``, ``cell_type`` and ``diagnosis`` ("ASD" or "Control"), which is
+        the donor's: pass ``sample_key="donor"``.
+    """
+    return _open("velmeshev", "velmeshev_asd.h5ad")
+
+
+def nki() -> AnnData:
+    """319 breast tumours by 500 probes (van 't Veer et al. 2002; van de Vijver et al. 2002).
+
+    Returns
+    -------
+    AnnData
+        Log ratios. ``obs`` has ``age``, ``grade``, and ``time_days`` and ``event`` for distant metastasis.
+    """
+    return _open("nki", "nki_dmfs.h5ad")
+
+
+def expo() -> AnnData:
+    """353 breast tumours by 966 probes (International Genomics Consortium, GSE2109).
+
+    Returns
+    -------
+    AnnData
+        Log expression. ``obs`` has the receptor statuses ``er``, ``pgr`` and ``her2``, ``grade`` and ``age``.
+    """
+    return _open("expo", "expo_breast.h5ad")
+
+
+def riboflavin() -> AnnData:
+    """71 cultures of Bacillus subtilis by 4,088 genes (Bühlmann, Kalisch and Meier 2014).
+
+    Returns
+    -------
+    AnnData
+        Log expression. ``obs["y"]`` is the log rate of riboflavin production.
+    """
+    return _open("riboflavin", "riboflavin.h5ad")
+
+
+def mice() -> AnnData:
+    """1,814 related mice by 10,346 SNPs in strong linkage (Valdar et al. 2006).
+
+    Returns
+    -------
+    AnnData
+        Genotypes as 0, 1 and 2. ``obs`` has many traits, such as ``albino``, and ``var`` has ``chr`` and ``mbp``.
+    """
+    return _open("mice", "mice_hs.h5ad")
 
 
 def _open(name: str, filename: str) -> AnnData:

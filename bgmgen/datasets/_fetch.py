@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import os
-import tempfile
+import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
-from .._utils import inform, progress, warn
+from .._utils import atomic_path, inform, listing, warn
 from . import _manifest
+from ._download import download, reason
 from ._manifest import File
-
-_TIMEOUT_SECONDS = 30
 
 
 def fetch(names: str | Iterable[str] | None = None) -> list[Path]:
@@ -23,9 +23,9 @@ def fetch(names: str | Iterable[str] | None = None) -> list[Path]:
     Parameters
     ----------
     names
-        Any of ``"hivdb_2006"``, ``"hivdb_current"``, ``"hivdb_unpinned"``, ``"hiv_tsm"``,
-        ``"hiv_reference"`` and ``"gse141834"``; by default all of these. ``"a549_dex"``, ``"kang"`` and
-        ``"papalexi"`` have no address, so naming them only finds and checks their files.
+        Any of ``"hivdb_2006"``, ``"hivdb_current"``, ``"hiv_tsm"``, ``"hiv_reference"``, ``"gse141834"``,
+        ``"a549_dex"``, ``"kang"``, ``"papalexi"``, ``"velmeshev"``, ``"nki"``, ``"expo"``, ``"riboflavin"`` and
+        ``"mice"``; by default all. Those that are published as R files are converted too.
 
     Returns
     -------
@@ -38,49 +38,59 @@ def fetch(names: str | Iterable[str] | None = None) -> list[Path]:
         If some file could not be had, after all others were tried. No partial download is kept.
     """
     asked = [names] if isinstance(names, str) else list(names or ())
-    manifests = {name: _manifest.read(name) for name in asked or _manifest.names()}
+    wanted = [pair for name in asked or _manifest.names() for pair in _files_of(name)]
     paths, failures = [], []
-    for name, manifest in manifests.items():
-        for filename, file in manifest.files.items():
-            if asked or file.url:
-                try:
-                    paths.append(locate(name, filename))
-                except OSError as error:
-                    failures.append(str(error))
+    for name, filename in wanted:
+        try:
+            paths.append(locate(name, filename))
+        except OSError as error:
+            failures.append(str(error))
     if failures:
         count = f"{len(failures)} of {len(failures) + len(paths)} files could not be had."
         raise OSError("\n\n".join([count, *failures]))
     return paths
 
 
+def _files_of(name: str) -> list[tuple[str, str]]:
+    if name == "hivdb_unpinned":  # Their name in 0.1.0.
+        return [("hivdb_current", f"{drugs}_DataSet.txt") for drugs in ("NNRTI", "INI")]
+    files = _manifest.read(name).files
+    sources = {source for file in files.values() for source in file.made_from}
+    return [(name, filename) for filename in files if filename not in sources]
+
+
 def locate(name: str, filename: str) -> Path:
     """The path of a checked copy of one file of a data set."""
-    manifest = _manifest.read(name)
-    file = manifest.files[filename]
+    file = _manifest.read(name).files[filename]
     cached = _cache() / file.path
     for copy in (*_in_data_folder(file), cached):
         if not copy.is_file():
             continue
         if not (fault := file.fault(copy)):
             return copy
-        if copy != cached or not file.url:
+        if file.header and file.sha256 and not replace(file, sha256="").fault(copy):
+            warn(
+                f"{copy} is another release than the one that bgmgen pins, and was used.",
+                "Remove it to get the pinned one.",
+                code="other-release",
+            )
+            return copy
+        if copy != cached:
             raise OSError(
                 f"{copy} is not the file that bgmgen expects: {fault}. Replace or remove it. "
                 "To use another version on purpose, open it with bg.io.read, read_hivdb or read_panel."
             )
-        inform(f"{copy} will be downloaded again: {fault}.")
+        inform(f"{copy} will be fetched again: {fault}.")
+    if file.made_from:
+        _convert(name, file, cached)
+        return cached
     where = f"{cached}, or at {file.path} in a folder that BGMGEN_DATA names"
-    if not file.url:
-        raise FileNotFoundError(
-            f"{filename} was not found, and it has no download address. If you have a copy, put it at "
-            f"{where}. It was made from {file.origin}. Credit: {manifest.citation}."
-        )
     try:
-        _download(file, cached)
+        download(file, cached)
     except OSError as error:
         official = f" (the official source is {file.official})" if file.official else ""
         raise OSError(
-            f"Could not download {filename}: {_reason(error)}. Try again, or get it from "
+            f"Could not download {filename}: {reason(error)}. Try again, or get it from "
             f"{file.url}{official} and put it at {where}."
         ) from error
     return cached
@@ -104,36 +114,24 @@ def _in_data_folder(file: File) -> list[Path]:
     return [folder / file.path]
 
 
-def _download(file: File, target: Path) -> None:
-    """Download beside the target, and move the file into place only once it has passed its check."""
-    import pooch
+def _convert(name: str, file: File, target: Path) -> None:
+    from .._results import write_h5ad
+    from ._conversions import CONVERSIONS
 
-    target.parent.mkdir(parents=True, exist_ok=True)
-    inform(f"Downloading {file.url}")
-    with (
-        tempfile.TemporaryDirectory(dir=target.parent, prefix=".download-") as scratch,
-        progress(total=1, desc=target.name, unit="B", unit_scale=True) as bar,
-    ):
-        partial = Path(scratch) / target.name
-        download = pooch.HTTPDownloader(progressbar=bar, chunk_size=2**16, timeout=_TIMEOUT_SECONDS)
-        download(file.url, partial, None)
-        if fault := file.fault(partial):
-            raise OSError(f"what arrived is not the expected file, for {fault}")
-        partial.replace(target)
-
-
-def _reason(error: OSError) -> str:
-    from requests import exceptions
-
-    if isinstance(error, exceptions.HTTPError) and error.response is not None:
-        return f"the server answered {error.response.status_code} {error.response.reason}"
-    if isinstance(error, exceptions.ChunkedEncodingError):
-        return "the download was cut short"
-    if isinstance(error, exceptions.SSLError):
-        return "the server's certificate could not be verified"
-    if isinstance(error, exceptions.ConnectionError | exceptions.Timeout):
-        return "the server could not be reached, or stopped answering"
-    return str(error)
+    sources = [locate(name, source) for source in file.made_from]
+    inform(f"Converting {listing(source.name for source in sources)}. This happens once.")
+    unexpected = f"{listing(sources)} did not give {target.name}"
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            adata = CONVERSIONS[target.name](*sources)
+    except (LookupError, ValueError, TypeError) as error:
+        raise OSError(f"{unexpected} ({error!r}). Open it with bg.io.read.") from error
+    if _manifest.content_digest(adata) != file.content:
+        raise OSError(
+            f"{unexpected}: the values differ from those that were measured. Open it with bg.io.read."
+        )
+    with atomic_path(target) as temporary:
+        write_h5ad(adata, temporary)
 
 
 def credit(name: str) -> dict[str, str]:

@@ -27,8 +27,7 @@ def hiv(drug_class: str, *, release: str = "2006") -> AnnData:
         ``"PI"``, ``"NRTI"`` or ``"NNRTI"``; in the current release also ``"INSTI"``.
     release
         ``"2006"`` gives the paper's tables (Rhee et al. 2006). ``"current"`` gives Stanford's filtered
-        tables: PI and NRTI as of June 2025; NNRTI and INSTI as they are on the day of the download,
-        without a checksum.
+        tables of June 2025.
 
     Returns
     -------
@@ -40,8 +39,7 @@ def hiv(drug_class: str, *, release: str = "2006") -> AnnData:
     if str(release) == "2006":
         name, filename = "hivdb_2006", f"{drug_class}_DATA.txt"
     else:
-        name = "hivdb_current" if drug_class in ("PI", "NRTI") else "hivdb_unpinned"
-        filename = f"{'INI' if drug_class == 'INSTI' else drug_class}_DataSet.txt"
+        name, filename = "hivdb_current", f"{'INI' if drug_class == 'INSTI' else drug_class}_DataSet.txt"
     adata = io.read_hivdb(locate(name, filename))
     adata.uns["dataset"] = credit(name)
     return adata

@@ -10,7 +10,12 @@ import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from anndata import AnnData
+from scipy import sparse
+
 from .._utils import not_found
+from ..io.counts import read_h5ad
+from ..io.tables import read_r
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once it is installed; beside it in a checkout.
@@ -25,8 +30,10 @@ class File:
     url: str = ""
     official: str = ""
     """Where its publisher offers it."""
-    origin: str = ""
-    """What it was made from, if it has no address."""
+    made_from: list[str] = field(default_factory=list)
+    """For a conversion, which has no address: the names of its R files."""
+    content: str = ""
+    """For a conversion: its `content_digest`, since an .h5ad's bytes depend on who wrote it."""
     rows: int = 0
     """For a table without a checksum: how many lines follow the header, if that is known."""
     header: dict[str, int] = field(default_factory=dict)
@@ -37,11 +44,30 @@ class File:
         if self.sha256:
             with copy.open("rb") as stream:
                 found = hashlib.file_digest(stream, "sha256").hexdigest()
-            return "" if found == self.sha256 else f"its sha256 checksum is {found}, not {self.sha256}"
+            if found == self.sha256:
+                return ""
+            if not self.content:
+                return f"its sha256 checksum is {found}, not {self.sha256}"
+        if not self.header:
+            return self._content_fault(copy)
         try:
             return self._layout_fault(copy)
         except (EOFError, zlib.error, gzip.BadGzipFile):
             return "it is cut short or damaged"
+
+    def _content_fault(self, copy: Path) -> str:
+        """An R file without a checksum need only open here. What is made of it is checked."""
+        try:
+            if self.content:
+                return (
+                    ""
+                    if content_digest(read_h5ad(copy, backed=False)) == self.content
+                    else "its values differ"
+                )
+            read_r(copy)
+        except (OSError, ValueError, KeyError):
+            return "it is cut short or damaged"
+        return ""
 
     def _layout_fault(self, copy: Path) -> str:
         with copy.open("rb") as stream:
@@ -58,6 +84,16 @@ class File:
         if self.rows and rows != self.rows:
             return f"it has {rows:,} rows, not {self.rows:,}"
         return "" if len(last.split(b"\t")) >= len(names) - 1 else "its last row is cut short"
+
+
+def content_digest(adata: AnnData) -> str:
+    """Of the values and the rows' names."""
+    matrix = sparse.csr_matrix(adata.X).sorted_indices()
+    matrix.eliminate_zeros()
+    digest = hashlib.sha256("\n".join(adata.obs_names).encode())
+    for part, kind in ((matrix.indptr, "<i8"), (matrix.indices, "<i8"), (matrix.data, "<f4")):
+        digest.update(part.astype(kind).tobytes())
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True)

@@ -69,12 +69,15 @@ def heatmap(
     if features.empty:
         canvas.notice(ax, _lookup.why_empty(contrasts))
         return ax
+    from matplotlib.cm import ScalarMappable
+
     coef = cells(chosen, "coef")
     limit = np.abs(chosen["coef"]).max() or 1
     mesh = _fill(ax, coef, cmap="RdBu_r", vmin=-limit, vmax=limit)
     width, height = canvas.inches(ax)
     share = min(1.4 / height, 1)
-    bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1 + 0.12 / width, 1 - share, 0.1 / width, share)))
+    colours = ScalarMappable(mesh.norm, mesh.cmap)  # Matplotlib 3.8 warns if it is given the mesh itself.
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1 + 0.12 / width, 1 - share, 0.1 / width, share)))
     bar.set_label("Fold change" if is_fold else "Effect per SD", size=canvas.FONT)
     if is_fold:
         factors = np.exp(limit * np.linspace(-1, 1, 5 if share * height > 1 else 3))

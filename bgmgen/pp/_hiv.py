@@ -52,7 +52,7 @@ def recipe_hiv(adata: AnnData) -> None:
     ``uns["recipe_hiv"]``
         ``isolates_dropped`` and ``mutations_dropped``.
     """
-    drugs = _drugs(adata)
+    drugs = _drugs(adata) or _joined_drugs(adata)
     # The columns are evidence of their own: uns does not survive every concatenation or export.
     pending = [drug for drug in drugs if f"{drug}_fold" not in adata.obs]
     _check_logged(adata, [drug for drug in drugs if drug not in pending])
@@ -88,9 +88,11 @@ def recipe_hiv(adata: AnnData) -> None:
         adata.obs[drug], adata.obs[f"{drug}_fold"] = logs[drug], measured[drug]
     adata.obs["dropped_mutations"] = dropped
     adata.uns["recipe_hiv"] = record
+    adata.uns["hivdb"] = {**adata.uns["hivdb"], "drugs": np.array(drugs, dtype=object)}
     if "mutations" in adata.uns["hivdb"]:
         listed = pd.Index(adata.uns["hivdb"]["mutations"])
         adata.uns["hivdb"] = {**adata.uns["hivdb"], "mutations": listed[~listed.isin(rare)].to_numpy(object)}
+    others = [name for name in _joined_drugs(adata) if name not in drugs]
     empty = [drug for drug in pending if np.isnan(measured[drug]).all()]
     inform(
         f"Kept {adata.n_obs:,} isolates and {adata.n_vars:,} mutations; "
@@ -98,6 +100,7 @@ def recipe_hiv(adata: AnnData) -> None:
         f"and {record['mutations_dropped']:,} mutations seen fewer than {_MIN_ISOLATES} times."
         + (" The drug columns now hold log fold resistance." if pending else "")
         + (f" No isolate has a value for {listing(empty)}." if empty else "")
+        + (f" Not listed in uns['hivdb']['drugs'], and so not logged: {listing(others)}." if others else "")
     )
 
 
@@ -115,6 +118,14 @@ def _drugs(adata: AnnData) -> list[str]:
             "Make that list name the drug columns as they are now.",
         )
     return drugs
+
+
+def _joined_drugs(adata: AnnData) -> list[str]:
+    """The numeric columns that are named after a drug, as a user may have added them to sequences."""
+    names = [str(name) for name in pd.DataFrame(adata.obs).select_dtypes("number")]
+    return [
+        name for name in names if drug_named(name) and name.removesuffix("_fold") not in set(names) - {name}
+    ]
 
 
 def _check_logged(adata: AnnData, drugs: list[str]) -> None:

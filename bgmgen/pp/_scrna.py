@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .. import _data
 from .._data import Matrix, detach, in_memory, plain, stored
-from .._utils import inform, require_memory, warn
+from .._utils import inform, listing, require_memory, warn
 from ..errors import ArgumentError, DataError, Remedy
 from ._kind import is_logged
 from ._summary import gene_variances, summarize
@@ -29,7 +29,8 @@ def recipe_scrna(
 
     Each cell is scaled to the median total count, and ``log(1 + x)`` is taken, as by scanpy's
     ``normalize_total`` and ``log1p``. Of the genes detected in enough cells, those of highest variance
-    are marked. No gene or cell is removed.
+    are marked. No gene or cell is removed. Antibodies and guides beside the genes, as ``var["feature_types"]``
+    or their names show, are left as they are and not marked.
 
     A logarithm is never taken twice: values that are already logged are only ranked, and scaled values,
     or logarithms joined to counts, are refused. Counts that stay on disk (backed ``.h5ad``, Zarr, Dask) are
@@ -70,8 +71,11 @@ def recipe_scrna(
     _check(adata, n_top_genes, min_fraction)
     detach(adata)
     source = _data.source_of(adata)
-    summary = summarize(source, adata.var_names)
-    eligible = np.flatnonzero(summary.detected >= min_fraction)
+    genes = _data.are_genes(adata.var)
+    summary = summarize(source, adata.var_names[genes], None if genes.all() else np.flatnonzero(genes))
+    detected, variance = np.full((2, adata.n_vars), np.nan)
+    detected[genes], variance[genes] = summary.detected, summary.variance
+    eligible = np.flatnonzero(detected >= min_fraction)
     if not len(eligible):
         raise DataError(
             f"No gene is detected in {min_fraction:.0%} of the cells; the most is {summary.detected.max():.1%}.",
@@ -82,7 +86,6 @@ def recipe_scrna(
     if n_top_genes is not None:
         record["n_top_genes"] = int(n_top_genes)
     factors = logged = recorder = None
-    variance = summary.variance
 
     if not normalize:
         if "target_sum" in earlier and not earlier.get("deferred") and not summary.whole:
@@ -93,7 +96,7 @@ def recipe_scrna(
                 "Put them back first: adata.X = adata.layers['counts'].copy().",
             )
         done = "Left X as it is."
-    elif is_logged(adata, summary, in_memory(source)):
+    elif is_logged(adata if genes.all() else adata[:, genes], summary, in_memory(source)):
         if "target_sum" in earlier and not earlier.get("deferred"):
             record["target_sum"] = earlier["target_sum"]
         done = "X already holds logarithms, so it was left as it is."
@@ -101,11 +104,11 @@ def recipe_scrna(
         record["target_sum"] = target = _target_sum(summary.totals)
         done = f"Normalised {adata.n_obs:,} cells to {target:,g} counts each and took logarithms."
         if in_memory(source):
-            logged = _log_normalize(source, target)
+            logged = _log_normalize(source, target, genes)
             variance = gene_variances(logged)
         else:
             factors = np.where(summary.totals > 0, summary.totals / target, 1.0)
-            recorder = _data.Recorder(adata.var_names, summary.detected, adata.n_obs)
+            recorder = _data.Recorder(adata.var_names, np.nan_to_num(detected), adata.n_obs)
             variance = gene_variances(source, factors, recorder.see)
             done += " X keeps its counts: this is applied whenever bgmgen reads it."
 
@@ -123,12 +126,20 @@ def recipe_scrna(
     elif _data.PENDING in adata.obs:
         cast("DataFrame", adata.obs).pop(_data.PENDING)
     adata.var[_data.MARKED] = marked
-    adata.var["bgm_detected"], adata.var["bgm_variance"] = summary.detected, variance
+    adata.var["bgm_detected"], adata.var["bgm_variance"] = detected, np.where(genes, variance, np.nan)
     adata.uns[_data.RECIPE] = {**record, "deferred": factors is not None}
     inform(
         f"{done} Marked {marked.sum():,} genes to test, by variance, of the {len(eligible):,} "
         f"detected in at least {100 * min_fraction:g}% of cells."
     )
+    if len(others := _data.other_features(adata.var)):
+        warn(
+            f"{len(others):,} features are no genes, but {listing(others.unique())}: "
+            f"{listing(adata.var_names[others.index], 3)}. They keep their values, count towards no total, and are "
+            "not marked.",
+            Remedy("To test them, normalise them yourself, and choose them with {mask_var}."),
+            code="other-features",
+        )
     if "highly_variable" in adata.var:
         inform(
             Remedy("To test your own choice of genes instead, pass {mask_var='highly_variable'} to the fit.")
@@ -166,7 +177,7 @@ def _target_sum(totals: np.ndarray) -> float:
     return float(np.median(totals[totals > 0]))
 
 
-def _log_normalize(counts: Any, target: float) -> Matrix:
+def _log_normalize(counts: Any, target: float, genes: np.ndarray) -> Matrix:
     dtype = _data.float_type(counts.dtype)
     size = counts.nnz * (3 * dtype.itemsize + 4) if sparse.issparse(counts) else counts.size * dtype.itemsize
     require_memory(
@@ -178,6 +189,12 @@ def _log_normalize(counts: Any, target: float) -> Matrix:
     from anndata import AnnData
 
     scratch = AnnData(plain(counts).astype(dtype))
+    if not genes.all():
+        totals = np.asarray(scratch.X @ genes.astype(float))
+        factors = np.where(totals > 0, totals / target, 1.0)
+        return _data.normalized(
+            _data.Chunk(slice(None), slice(None), plain(scratch.X)), factors, genes
+        ).values
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Some cells have zero counts")
         sc.pp.normalize_total(scratch, target_sum=target)

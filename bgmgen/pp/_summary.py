@@ -44,14 +44,14 @@ class Summary:
         return self.least >= 0 and not self.fractions.any()
 
 
-def summarize(source: Any, genes: pd.Index) -> Summary:
-    """Summarise a matrix in chunks."""
-    n_cells, n_genes = source.shape
+def summarize(source: Any, genes: pd.Index, columns: np.ndarray | None = None) -> Summary:
+    """Summarise a matrix, or the `columns` of these `genes`, in chunks."""
+    n_cells, n_genes = source.shape[0], len(genes)
     (totals, nonzero, fractions, maxima), moments = np.zeros((4, n_cells)), np.zeros((3, n_genes))
     size = min(n_cells, int(np.clip(_SAMPLE_VALUES // n_genes, *_SAMPLE_CELLS)))
     sampled, sample = np.linspace(0, n_cells - 1, size).round().astype(int), np.zeros((size, n_genes))
     least = 0.0
-    for piece in chunks(source, label="Counting"):
+    for piece in chunks(source, None, columns, label="Counting"):
         block = piece.values.astype(np.float64)
         values = stored(block)
         moments[:, piece.columns] += _moments(block)

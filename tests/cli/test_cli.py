@@ -13,6 +13,7 @@ from click.testing import CliRunner
 import bgmgen as bg
 from bgmgen._report import _figures
 from bgmgen.cli import main
+from bgmgen.io.hiv._genes import CONSENSUS
 
 RUN = "run cells.h5ad --response condition --out out"
 
@@ -125,7 +126,7 @@ def test_a_table_with_labels_a_panel_and_aliases(cells, tmp_path):
     line = "run counts.csv --labels labels.csv --response dex/ctrl --panel known.txt --aliases aliases.csv --out out"
     result = bgmgen(line)
     assert "look like raw counts, so the recipe is 'scrna'" in result.stderr
-    assert "Warning: An .h5ad cannot have a slash" in result.stderr
+    assert "Warning: An .h5ad cannot have the name" in result.stderr
     assert table("afsr").loc[0, ["panel", "n_in_panel", "untested"]].tolist() == ["known", 1, "DDIT4"]
 
 
@@ -208,6 +209,42 @@ def test_a_rerun_replaces_the_outputs_whole_or_not_at_all(tmp_path, monkeypatch)
     assert contents(tmp_path / "out") == before
     bgmgen(RUN)
     assert set(contents(tmp_path / "out")) == set(before) - {"afsr.tsv"}
+
+
+def test_the_tables_outlive_a_file_that_cannot_be_written(tmp_path, monkeypatch):
+    bgmgen(RUN)
+    monkeypatch.setattr(AnnData, "write_h5ad", lambda *_: 1 / 0)
+    assert (
+        "The tables are in out, but bgmgen could not write results.h5ad"
+        in bgmgen(f"{RUN} --fdr 0.3", 1).stderr
+    )
+    assert table("contrasts")["fdr"].item() == 0.3
+    assert (tmp_path / "out" / "report.html").exists()
+    assert not (tmp_path / "out" / "results.h5ad").exists()
+
+
+def test_the_fit_outlives_its_audit(monkeypatch):
+    def no_workers(*_, **__):
+        raise TimeoutError("no workers")
+
+    monkeypatch.setattr(bg.tl, "audit", no_workers)
+    assert "no workers" in bgmgen(f"{RUN} --audit", 1).stderr
+    assert "FKBP5" in set(table("selected")["feature"])
+
+
+def test_sequences_are_fitted_with_their_phenotypes_and_predicted(tmp_path):
+    rng, protease = np.random.default_rng(0), np.array(list(CONSENSUS["PR"]))
+    mutated = (rng.random((120, 99)) < 0.3) & (np.arange(99) % 10 == 9)
+    sequences = ["".join(np.where(row, "M", protease)) + CONSENSUS["RT"][:50] for row in mutated]
+    Path("all.fa").write_text("".join(f">s{number}\n{text}\n" for number, text in enumerate(sequences)))
+    Path("new.fa").write_text(f">wild\n{CONSENSUS['PR'] + CONSENSUS['RT']}\n>short\n{CONSENSUS['PR'][:60]}\n")
+    fold = np.exp(2 * mutated[:, 89] + rng.normal(0, 0.1, 120)).round(2)
+    pd.DataFrame({"NFV": fold, "AZT": fold[::-1]}).rename("s{}".format).to_csv("drugs.csv")
+    assert "--labels" in bgmgen("run all.fa --gene PR --out out", 2).stderr
+    assert "do not target PR: 'AZT'" in bgmgen("run all.fa --gene PR --labels drugs.csv --out out").stderr
+    assert table("selected").set_index("label").loc["L90M", "fold"] == pytest.approx(np.exp(2), rel=0.1)
+    assert "'short'" in bgmgen("predict out/results.h5ad new.fa --out out").stderr
+    assert table("predictions")["NFV_fold"][0] == pytest.approx(1, rel=0.1)
 
 
 def test_a_scheduler_does_the_fits_and_changes_nothing():

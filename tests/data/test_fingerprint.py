@@ -86,8 +86,8 @@ def test_one_count_of_an_untested_gene_on_disk(prepared, convert, tmp_path):
     assert seen(disk).shape == COUNTS.shape
 
 
-def test_another_type_or_layout_is_no_change(prepared):
-    prepared.X = sparse.csc_array(COUNTS.astype(np.float64))
+def test_another_type_or_layout_is_no_change(prepared, held):
+    prepared.X = held(sparse.csc_array(COUNTS.astype(np.float64)))
     np.testing.assert_allclose(seen(prepared), LOGS)
 
 

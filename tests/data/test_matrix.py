@@ -61,8 +61,8 @@ def check(adata, expected, is_sparse):
 @pytest.mark.parametrize(
     "convert", [*FORMATS.values(), np.asfortranarray, sparse.csr_array, sparse.csc_array]
 )
-def test_memory_and_its_views(counts, convert):
-    matrix = convert(counts)
+def test_memory_and_its_views(counts, convert, held):
+    matrix = held(convert(counts))
     (matrix.data if sparse.issparse(matrix) else matrix).flags.writeable = False
     adata = ad.AnnData(matrix)
     check(adata, counts, sparse.issparse(matrix))
@@ -81,8 +81,8 @@ def test_disk_and_its_views(counts, where, layout, tmp_path):
 
 
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csr_matrix, sparse.csr_array])
-def test_choosing_everything_copies_nothing(counts, convert):
-    adata = ad.AnnData(convert(counts))
+def test_choosing_everything_copies_nothing(counts, convert, held):
+    adata = ad.AnnData(held(convert(counts)))
     loaded = _matrix.load(adata, layer=None, columns=np.arange(20), rows=np.arange(60))
     assert np.shares_memory(_chunks.stored(loaded), _chunks.stored(adata.X))
 
@@ -100,7 +100,9 @@ def test_layers(counts):
     with pytest.raises(ValueError, match=r"no layer 'dobled'\. Did you mean 'doubled'"):
         _matrix.load(adata, layer="dobled", columns=None)
     with pytest.raises(ValueError, match="has no X"):
-        _matrix.load(ad.AnnData(obs=adata.obs, layers={"doubled": counts}), layer=None, columns=None)
+        _matrix.load(
+            ad.AnnData(obs=adata.obs, var=adata.var, layers={"doubled": counts}), layer=None, columns=None
+        )
 
 
 @pytest.mark.parametrize("columns", [[3, 1], [1, 1], [-1], [20], np.ones(20, dtype=bool)])

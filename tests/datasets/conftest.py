@@ -1,23 +1,29 @@
 import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
-from bgmgen.datasets import _manifest
+from bgmgen.datasets import _download, _manifest
 
 
 @pytest.fixture
 def served(tmp_path, monkeypatch):
     """A loopback server that stands in for every manifest's host, with an empty cache and no data folder.
 
-    ``served.files`` maps file names to their bytes; a name in ``served.cut`` stops halfway.
+    ``served.files`` maps file names to their bytes; a name in ``served.cut`` stops halfway. ``served.faults``
+    are statuses to answer first, and ``served.pauses`` the waits that the client would have made.
     """
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             name = self.path.rsplit("/", 1)[-1]
             server.requests.append(name)
+            if server.faults:
+                self.send_response(server.faults.pop(0))
+                self.send_header("Retry-After", "1")
+                return self.end_headers()
             if name not in server.files:
                 return self.send_error(404)
             body = server.files[name]
@@ -31,6 +37,8 @@ def served(tmp_path, monkeypatch):
 
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.files, server.cut, server.requests = {}, set(), []
+    server.faults, server.pauses = [], []
+    monkeypatch.setattr(_download, "time", SimpleNamespace(sleep=server.pauses.append))
     server.address, server.cache = f"http://127.0.0.1:{server.server_port}", tmp_path / "cache"
     server.manifests = shutil.copytree(_manifest.FOLDER, tmp_path / "manifests")
     for path in server.manifests.iterdir():

@@ -47,6 +47,31 @@ def test_a_failed_download_keeps_nothing_and_says_what_to_do(served, toy, fault,
     assert not list(toy.parent.iterdir())
 
 
+def test_passing_faults_are_tried_again_after_growing_pauses(served, toy):
+    served.faults += [503, 429, 502, 503]
+    with pytest.raises(OSError, match="answered 503"):
+        bg.datasets.fetch("toy")
+    assert served.pauses == [1, 1, 2]  # The server asks for at least 1.
+    served.faults += [500, 504]
+    assert bg.datasets.fetch("toy")[0].read_bytes() == BODY
+
+
+def test_a_missing_file_is_not_asked_for_again(served, toy):
+    served.files.clear()
+    with pytest.raises(OSError, match="404"):
+        bg.datasets.fetch("toy")
+    assert served.requests == ["toy.tsv"]
+
+
+def test_a_table_that_0_1_0_fetched_unpinned_is_still_used(served):
+    (folder := served.cache / "hivdb_current").mkdir(parents=True)
+    for name in ("NNRTI", "INI"):
+        (folder / f"{name}_DataSet.txt").write_text("SeqID\tEFV\tP1\n1\t2.5\tA\n")
+    with pytest.warns(bg.BGMWarning, match="another release"):
+        assert sorted(bg.datasets.fetch("hivdb_unpinned")) == sorted(folder.iterdir())
+    assert not served.requests
+
+
 def test_an_interrupted_download_keeps_nothing(toy, monkeypatch):
     def interrupted(self, chunk_size):
         yield BODY[:100]
@@ -81,10 +106,9 @@ def test_the_data_folder_comes_first_and_is_never_changed(served, toy, tmp_path,
 
 
 def test_fetching_everything_goes_on_after_a_failure(served, toy):
-    with pytest.raises(OSError, match="16 of 17 files") as error:
+    with pytest.raises(OSError, match="25 of 26 files"):
         bg.datasets.fetch()
     assert toy.read_bytes() == BODY
-    assert "h5ad" not in str(error.value)
 
 
 def test_a_misspelt_name_is_refused_before_any_download(served, toy):
@@ -100,16 +124,17 @@ def test_manifests_are_complete(name):
     assert f'"{name}"' in bg.datasets.fetch.__doc__
     for file in manifest.files.values():
         assert not Path(file.path).is_absolute()
-        assert file.url.startswith("https://") != bool(file.origin)
+        assert file.url.startswith("https://") != bool(file.made_from)
+        assert set(file.made_from) <= set(manifest.files)
         if not file.sha256:
-            assert file.header
+            assert file.header or re.search("/[0-9a-f]{40}/", file.url)
             assert "No checksum is known" in manifest.notes
         elif file.url:
             assert re.search("/[0-9a-f]{40}/", file.url)
             assert file.official
 
 
-@pytest.mark.parametrize("name", sorted(set(_manifest.names()) - {"gse141834", "hivdb_unpinned"}))
+@pytest.mark.parametrize("name", sorted(set(_manifest.names()) - {"gse141834"}))
 def test_checksums_belong_to_the_real_files(data_dir, served, name, monkeypatch):
     monkeypatch.setenv("BGMGEN_DATA", str(data_dir))
     assert all(path.is_relative_to(data_dir) for path in bg.datasets.fetch(name))

@@ -51,12 +51,9 @@ def test_hiv(drug_class, release, size):
     assert "Rhee" in adata.uns["dataset"]["citation"]
 
 
-def test_hiv_tables_without_a_checksum_have_their_header_checked(served):
-    served.files["NNRTI_DataSet.txt"] = b"SeqID\tEFV\tP1\tP2\n1\t2.5\tK\t-\n2\t1.0\t-\t-\n"
-    served.files["INI_DataSet.txt"] = b"<html>Down for maintenance</html>\n"
-    assert bg.datasets.hiv("NNRTI", release="current").obs["EFV"].tolist() == [2.5, 1.0]
-    with pytest.raises(OSError, match="0 columns named like 'SeqID'"):
-        bg.datasets.hiv("INI", release="current")
+@pytest.mark.usefixtures("local")
+def test_the_current_tables_of_the_other_two_classes():
+    assert [bg.datasets.hiv(name, release="current").n_obs for name in ("NNRTI", "INI")] == [2289, 765]
 
 
 def test_wrong_choices_list_the_right_ones(served):
@@ -110,16 +107,6 @@ def test_converted_files():
     assert bg.datasets.kang().obs["condition"].value_counts().to_dict() == {"ctrl": 1000, "stim": 1000}
     assert bg.datasets.kang("muscat").shape == (1556, 1267)
     assert (bg.datasets.papalexi().obs["target"] == "non-targeting").sum() == 2386
-
-
-@pytest.mark.parametrize("name", ["a549_dex", "kang", "papalexi"])
-def test_a_file_without_an_address_says_where_it_goes_and_came_from(served, name):
-    with pytest.raises(
-        FileNotFoundError, match=r"no download address.*made from data/.*github\.com.*Credit"
-    ) as e:
-        getattr(bg.datasets, name)()
-    assert str(served.cache / f"scrna_{name}") in str(e.value)
-    assert not served.requests
 
 
 def geo_table(hours=HOURS, n_genes=12, **options):

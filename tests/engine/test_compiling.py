@@ -1,3 +1,4 @@
+import errno
 import subprocess
 import sys
 
@@ -31,3 +32,22 @@ def test_a_kernel_runs_without_a_cache_and_its_compilation_is_announced(monkeypa
     monkeypatch.setattr(compiling._Announcer, "told", False)
     assert compiling.kernel(double)(np.ones(1)) == 2
     assert "once per install" in "".join(capsys.readouterr())
+
+
+def test_a_full_disk_or_a_damaged_cache_costs_only_the_cache(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def triple(value):
+        return 3 * value
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    with monkeypatch.context() as patch:
+        patch.setattr(numba.core.caching.IndexDataCacheFile, "_save_data", full)
+        assert compiling.kernel(triple)(2) == 6
+    assert not list(tmp_path.rglob("*.nb?"))
+    assert compiling.kernel(triple)(2) == 6
+    [code] = tmp_path.rglob("*.nbc")
+    code.write_bytes(b"")
+    assert compiling.kernel(triple)(2) == 6
+    assert code.stat().st_size

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from anndata import AnnData
 from matplotlib import pyplot as plt
+from matplotlib.cm import ScalarMappable
 
 import bgmgen as bg
 from bgmgen._results import _format
@@ -124,23 +125,32 @@ def test_levels_follow_the_selection_and_its_afsr():
     np.testing.assert_allclose(right.lines[0].get_ydata(), [np.nan, 1 / 3, 2 / 4, 2 / 4])
 
 
+def left(band):
+    return band.get_x() if hasattr(band, "get_x") else band.get_xy()[:, 0].min()
+
+
+def filled(mesh):
+    """A mesh's values, with NaN for empty cells. Matplotlib 3.8 gives this shape only through the base class."""
+    return ScalarMappable.get_array(mesh).filled(np.nan)
+
+
 def test_positions_mark_the_whole_panel():
     ax = bg.pl.positions(mutations(5))
-    assert [band.get_x() + 0.5 for band in ax.patches] == [1, 3, 150]
+    assert [left(band) + 0.5 for band in ax.patches] == [1, 3, 150]
     assert texts(ax.texts) == [r"$\z$", "L1C", "L2A", "L2C", "L3A"]
 
 
 def test_the_heatmap_fills_only_the_selected_cells():
     crosses, cells = bg.pl.heatmap(mutations(4)).collections[-2:]
     expected = [[1, -1 / 2, 1 / 3, -1 / 4], [np.nan, -1 / 2, 1 / 3, np.nan], [np.nan] * 4]
-    np.testing.assert_allclose(cells.get_array().filled(np.nan), expected)
+    np.testing.assert_allclose(filled(cells), expected)
     assert crosses.get_offsets().tolist() == [[0, 1], [0, 2], [1, 2], [2, 2], [3, 2]]
 
 
 def test_comparison_shows_who_selects_what():
     ax = bg.pl.comparison(store(mutations(2), 3, key="k", method="knockoffs"))
     assert texts(ax.get_yticklabels()) == ["BGM: 2", "Knockoffs: 3"]
-    np.testing.assert_array_equal(ax.collections[-1].get_array().filled(np.nan), [[0, 0, np.nan], [0, 0, 1]])
+    np.testing.assert_array_equal(filled(ax.collections[-1]), [[0, 0, np.nan], [0, 0, 1]])
 
 
 def test_the_audit_has_two_standard_errors_each_way():

@@ -53,8 +53,8 @@ def backed(matrix, folder, mode="r"):
 
 @pytest.mark.parametrize("convert", [*FORMATS, sparse.csr_array, sparse.csc_array])
 @pytest.mark.parametrize("dtype", [np.int32, np.float32, np.float64])
-def test_normalises_and_marks(counts, convert, dtype):
-    matrix = convert(counts.astype(dtype))
+def test_normalises_and_marks(counts, convert, dtype, held):
+    matrix = held(convert(counts.astype(dtype)))
     _chunks.stored(matrix).flags.writeable = False
     adata = ad.AnnData(matrix)
     bg.pp.recipe_scrna(adata, n_top_genes=10)

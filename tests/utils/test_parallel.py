@@ -1,11 +1,14 @@
 """Contrasts and audits on other processes and on a Dask cluster give the local results."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
 
 import joblib
 import numpy as np
@@ -73,6 +76,65 @@ def assert_equal_results(found, expected):
     assert expected.var["bgm"].any()
     for table in (bg.get.results, bg.get.audit):
         pd.testing.assert_frame_equal(table(found), table(expected), check_exact=True)
+
+
+def test_a_limit_that_holds_per_thread_is_set_in_every_thread(monkeypatch):
+    """As under MKL."""
+
+    class Library(threading.local):
+        threads = 8
+
+        def limit(self, limits, user_api):
+            restore = ExitStack()
+            restore.callback(setattr, self, "threads", self.threads)
+            self.threads = limits
+            return restore
+
+    def fit(_, __, runner):
+        return {library.threads, *runner.map(lambda _: library.threads, range(4))}
+
+    library = Library()
+    monkeypatch.setattr(_blas, "_controller", lambda: library)
+    for items in ([0], [0, 1]):
+        assert _parallel.run_all(fit, None, items, n_jobs=4, description="") == [{1}] * len(items)
+    assert library.threads == 8
+
+
+def test_overlapping_fits_hold_the_limit_until_the_last_one_ends():
+    def threads():
+        return [info["num_threads"] for info in _blas._controller().select(user_api="blas").info()]
+
+    before, later = threads(), ExitStack()
+    with ThreadPoolExecutor(1) as other:
+        with _blas.one_blas_thread():
+            other.submit(later.enter_context, _blas.one_blas_thread()).result()
+        assert set(other.submit(threads).result()) == {1}
+        other.submit(later.close).result()
+    assert threads() == before
+
+
+@pytest.mark.parametrize(("n_jobs", "expected"), [(None, 5), (3, 3)])
+def test_joblibs_setting_of_n_jobs_is_the_default(n_jobs, expected):
+    with joblib.parallel_config(n_jobs=5):
+        found = _parallel.run_all(
+            lambda _, __, runner: runner.n_threads, None, [0], n_jobs=n_jobs, description=""
+        )
+    assert found == [expected]
+
+
+@pytest.mark.parametrize("status", [0, 1])
+def test_the_slurm_script_ends_as_the_run_does(tmp_path, status, unavailable):
+    if not shutil.which("bash"):
+        unavailable("needs bash")
+    page = (Path(__file__).parents[2] / "docs" / "clusters.md").read_text(encoding="utf-8")
+    (tmp_path / ".venv" / "bin").mkdir(parents=True)
+    stand_ins = f"dask() {{ exec sleep 60; }}; srun() {{ exec sleep 60; }}; bgmgen() {{ sleep 0.2; return {status}; }}"
+    (tmp_path / ".venv" / "bin" / "activate").write_text(stand_ins + "; hostname() { echo localhost; }")
+    script = page.split("```bash")[1].split("```")[0]
+    assert (
+        subprocess.run(["bash", "-c", script], cwd=tmp_path, capture_output=True, timeout=30).returncode
+        == status
+    )
 
 
 def test_every_thread_runs_with_one_blas_thread():

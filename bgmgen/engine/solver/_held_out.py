@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
 from ..design import Design
 from ..families import Family
@@ -25,7 +25,9 @@ def unseen_directions(design: Design, folds: Sequence[np.ndarray]) -> list[np.nd
     for rows in folds:
         inside = fixed.take(rows, axis=1)
         values, vectors = np.linalg.eigh(whole - inside @ inside.T)
-        basis, singular, _ = linalg.svd(inside.T @ vectors[:, values < 1e-10 * design.n], full_matrices=False)
+        basis, singular, _ = np.linalg.svd(
+            inside.T @ vectors[:, values < 1e-10 * design.n], full_matrices=False
+        )
         found.append(basis[:, singular**2 > 1e-8 * design.n].T)
     return found
 

@@ -17,15 +17,16 @@ from ..tables import (
     Table,
     clean,
     column,
+    folded,
     is_header,
     is_missing,
     is_number,
 )
+from ._asides import GENE_FACT
 from ._orientation import GENES_IN_ROWS
 
-_NAME_HEADER = re.compile(rf"|id|names?|index|rownames?|unnamed0|{GENE_HEADER.pattern}|{CELL_HEADER.pattern}")
-# Numbers that describe a gene, as featureCounts and annotation tools add them.
-_GENE_FACT = re.compile(rf"chr(om(osome)?)?|start|end|stop|strand|(gene)?length|{GENE_HEADER.pattern}")
+NAME_HEADER = re.compile(rf"|id|names?|index|rownames?|unnamed0|{GENE_HEADER.pattern}|{CELL_HEADER.pattern}")
+_NUMBERED = re.compile("(cell|sample|patient|subject)(id|index)")
 
 
 class Places(NamedTuple):
@@ -50,12 +51,13 @@ def sort_columns(
     _check_header(table, header)
     body = [row for row in table.head if row.width > 1 and not is_text(row.cells)] or table.head
     words = {place for place in range(len(header)) if _holds_words(body, place)}
-    candidates = [place for place in sorted(words | {0}) if header[place] not in obs_columns]
+    numbered = {place for place, name in enumerate(header[:10]) if _NUMBERED.fullmatch(folded(name))}
+    candidates = [place for place in sorted(words | numbered | {0}) if header[place] not in obs_columns]
     key = _name_column(header, body, candidates, words=words, genes=orientation == GENES_IN_ROWS)
     heading = "" if key is None else header[key]
     of_genes = orientation == GENES_IN_ROWS or (not orientation and is_header(GENE_HEADER, heading))
     others = [place for place in range(len(header)) if place != key and header[place]]
-    facts = {place for place in others if of_genes and is_header(_GENE_FACT, header[place])}
+    facts = {place for place in others if of_genes and is_header(GENE_FACT, header[place])}
     texts = [place for place in others if place in words or place in facts or header[place] in obs_columns]
     values = sorted(set(others) - set(texts))
     for place in range(1, len(header)):
@@ -85,7 +87,12 @@ def _holds_words(rows: Sequence[Row], place: int) -> bool:
 def _check_header(table: Table, header: list[str]) -> None:
     """Without a header, the first row of values would be taken for names, and lost."""
     names = header[1:]
-    if names and all(map(is_number, names)) and not is_header(_NAME_HEADER, header[0]):
+    if names and all(map(is_number, names)) and not is_header(NAME_HEADER, header[0]):
+        if header[0] == "N_unmapped" and len(names) == 3:
+            raise FileError(
+                f"{table.path} holds STAR's three counts of one sample.",
+                "Join one column of all samples into a table.",
+            )
         raise FileError(
             f"{table.path} seems to have no header: it starts with {listing(header, 4)}.",
             "Add a first row of names. If those numbers are the names, write 'id' above the first column.",
@@ -97,7 +104,7 @@ def _name_column(
 ) -> int | None:
     """The first column headed as names are; or else the first of all, unless it is a label or a feature."""
     first = column(body, 0)
-    headed = [place for place in candidates if is_header(_NAME_HEADER, header[place])]
+    headed = [place for place in candidates if is_header(NAME_HEADER, header[place])]
     if headed[:2] == [0, 1] and not header[0] and all(map(str.isdecimal, first)):
         return 1  # pandas and R number the rows, before the real names
     if headed[:1] == [0]:

@@ -3,17 +3,30 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from ..._utils import inform, listing, not_found, warn
 from ...errors import FileError, Remedy
-from ..tables import LABEL_HEADER, TOTAL, Numbers, Row, Table, clean, is_header
+from ..tables import (
+    LABEL_HEADER,
+    TOTAL,
+    Labels,
+    Numbers,
+    Row,
+    Table,
+    clean,
+    is_header,
+    typed_column,
+    warn_of_spellings,
+)
+from ._asides import set_aside
 from ._columns import Places, is_text, sort_columns
-from ._labels import Labels, typed_column, warn_of_spellings
 from ._orientation import GENES_IN_ROWS, Axis, tell_orientation
 from ._sparse_rows import SparseRows
 
@@ -33,7 +46,6 @@ class _Body:
         sample = (cell for row in table.head if len(row.cells) > values[-1] for cell in self._values(row))
         self._numbers = Numbers(table, sample, decimal)
         self._sums = np.zeros(len(values))
-        self._gaps, self._first_gap = 0, ""
 
     def _values(self, row: Row) -> list[str]:
         return row.cells[self._block] if self._block else [row.cells[place] for place in self.places.values]
@@ -50,12 +62,6 @@ class _Body:
                 self._add(name, row, self._numbers.read_row(cells, row.line, self.columns.names))
         if not self.lines:
             raise FileError(f"{self.table.path} has no rows of numbers under its header.")
-        if self._gaps:
-            warn(
-                f"Missing or infinite values: {self._gaps:,}, the first at {self._first_gap}.",
-                "They are not taken for 0: fill them in, or leave out those features or samples, before selecting.",
-                code="missing-values",
-            )
 
     def _add(self, name: str, row: Row, values: np.ndarray) -> None:
         finite = np.isfinite(values)
@@ -65,11 +71,6 @@ class _Body:
         if is_header(TOTAL, name) and np.allclose(values, self._sums, rtol=1e-3):
             inform(f"{self.table.place(row.line)} is the sum of the rows above it, and was skipped.")
             return
-        if not finite.all():
-            self._gaps += int((~finite).sum())
-            self._first_gap = self._first_gap or self.table.place(
-                row.line, self.columns.names[finite.argmin()]
-            )
         np.add(self._sums, values, out=self._sums, where=finite)
         self.matrix.append(values)
         self.rows.names.append(name)
@@ -87,21 +88,66 @@ def counts_from_table(
     decimal: str | None,
 ) -> AnnData:
     """Read the table as it is written, and then tell which side holds the cells."""
+    if table.samples and len(table.head) < 2:
+        raise FileError(
+            f"{table.path} describes its samples but has no values, as is usual for sequencing.",
+            Remedy("Read the series' supplementary table of counts, and pass this file as {labels=}."),
+        )
     header = table.take_header(table.find_header())
     body = _Body(table, header, sort_columns(table, header, orientation, obs_columns), decimal)
     body.read(obs_columns)
-    rows, columns, matrix = body.rows, body.columns, body.matrix.matrix()
-    side = tell_orientation(
-        table.path, rows, columns, stated=orientation, labels=labels, obs_columns=obs_columns
+    rows, columns = body.rows, body.columns
+    for name, texts in table.samples.items():
+        if len(texts) == len(columns.names):
+            columns.annotations[name], body.label_lines[name] = texts, [1] * len(texts)
+    frames = (
+        _frame(table, rows, dict.fromkeys(rows.annotations, body.lines), decimal),
+        _frame(table, columns, body.label_lines, decimal),
     )
-    obs = _frame(table, rows, dict.fromkeys(rows.annotations, body.lines), decimal)
-    var = _frame(table, columns, body.label_lines, decimal)
-    if side == GENES_IN_ROWS:
+    return oriented(
+        table.path,
+        body.matrix.matrix(),
+        (rows, columns),
+        frames,
+        orientation=orientation or (GENES_IN_ROWS if table.samples else None),
+        labels=labels,
+        obs_columns=obs_columns,
+        place=lambda row, column: table.place(
+            body.lines[rows.names.index(row) if row in rows.names else 0], column
+        ),
+    )
+
+
+def oriented(
+    path: Path,
+    matrix: sparse.spmatrix,
+    axes: Sequence[Axis],
+    frames: tuple[pd.DataFrame, pd.DataFrame],
+    *,
+    orientation: str | None,
+    labels: Labels | None,
+    obs_columns: Sequence[str],
+    place: Callable[[str, str], str] = "row {!r}, column {!r}".format,
+) -> AnnData:
+    """A matrix as it is written, with its rows and columns, as cells by genes. `place` words where a value is."""
+    side = tell_orientation(path, *axes, stated=orientation, labels=labels, obs_columns=obs_columns)
+    (obs, var), turned = frames, side == GENES_IN_ROWS
+    if turned:
         obs, var, matrix = var, obs, matrix.T
+    matrix, obs, var = set_aside(path, matrix, obs, var, obs_columns)
     for name in obs_columns:
         if name not in obs:
             raise not_found("column or row of labels", name, [*obs.columns, *var.index])
-    _report(table, obs, var)
+    if gaps := int((~np.isfinite(matrix.data)).sum()):
+        written = (matrix.T if turned else matrix).tocoo()
+        first, names = np.isfinite(written.data).argmin(), (obs.index, var.index)[:: -1 if turned else 1]
+        warn(
+            f"Missing or infinite values: {gaps:,}, the first at "
+            f"{place(names[0][written.row[first]], names[1][written.col[first]])}.",
+            "They are not taken for 0: fill them in, or leave out those features or samples, before selecting.",
+            code="missing-values",
+        )
+    _report(path, obs, var)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "(Variable|Observation) names are not unique")
         return AnnData(matrix, obs=obs, var=var)
@@ -120,8 +166,7 @@ def _frame(table: Table, axis: Axis, lines: dict[str, list[int]], decimal: str |
     return pd.DataFrame(data, index=[name or f"row_{place}" for place, name in enumerate(axis.names, 1)])
 
 
-def _report(table: Table, obs: pd.DataFrame, var: pd.DataFrame) -> None:
-    path = table.path
+def _report(path: Path, obs: pd.DataFrame, var: pd.DataFrame) -> None:
     kept = [
         f"{listing(frame.columns)} in {name}"
         for name, frame in (("obs", obs), ("var", var))

@@ -42,20 +42,24 @@ def has_banner(start: bytes) -> bool:
     )
 
 
-def read_matrix(path: Path, shape: tuple[int, int]) -> sparse.csr_matrix:
-    """A file of genes by cells, as cells by genes: float32 if that is exact, and float64 otherwise."""
+def matrix_shape(path: Path) -> tuple[int, int]:
+    with open_bytes(path) as (content, _):
+        return _checked_header(content, path).shape
+
+
+def _checked_header(content: IO[bytes], path: Path) -> _Header:
+    header = _read_header(content, path)
+    require_memory(
+        32 * header.entries, f"Reading {path}", "Read the filtered matrix in place of the raw one."
+    )
+    return header
+
+
+def read_matrix(path: Path, *, genes_in_rows: bool) -> sparse.csr_matrix:
+    """Cells by genes: float32 if that is exact, and float64 otherwise."""
     bar = progress(total=path.stat().st_size, desc=f"Reading {path.name}", unit="B", unit_scale=True)
     with bar, open_bytes(path) as (content, disk):
-        header = _read_header(content, path)
-        require_memory(
-            32 * header.entries, f"Reading {path}", "Read the filtered matrix in place of the raw one."
-        )
-        if header.shape != shape:
-            raise FileError(
-                f"{path} has {header.shape[0]:,} genes by {header.shape[1]:,} cells, but the lists beside it name "
-                f"{shape[0]:,} genes and {shape[1]:,} cells.",
-                "They must come from one run, and have no header.",
-            )
+        header = _checked_header(content, path)
         places, values = np.empty((2, header.entries), np.int32), np.ones(header.entries)
         held, line = 0, header.lines + 1
         for block in _blocks(content):
@@ -71,7 +75,8 @@ def read_matrix(path: Path, shape: tuple[int, int]) -> sparse.csr_matrix:
                 values[start:held] = numbers[-1]
     if held < header.entries:
         raise damaged(path, ValueError(f"it has {held:,} of the {header.entries:,} entries it states"))
-    return _assemble(header, places, values)
+    matrix = _assemble(header, places, values)
+    return matrix if genes_in_rows else matrix.T.tocsr()
 
 
 def _read_header(content: IO[bytes], path: Path) -> _Header:

@@ -8,8 +8,15 @@ from pathlib import Path
 
 from ..._utils import inform, listing, warn
 from ...errors import FileError, Remedy
-from ..tables import CELL_HEADER, GENE_HEADER, LABEL_HEADER, is_header, look_like_cells, look_like_genes
-from ._labels import Labels
+from ..tables import (
+    CELL_HEADER,
+    GENE_HEADER,
+    LABEL_HEADER,
+    Labels,
+    is_header,
+    look_like_cells,
+    look_like_genes,
+)
 
 GENES_IN_ROWS, CELLS_IN_ROWS = ORIENTATIONS = ("genes-in-rows", "cells-in-rows")
 

@@ -18,7 +18,7 @@ import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from ..._data import elements, learn_newer_encodings, read_lazily
+from ..._data import elements, learn_newer_encodings, read_lazily, reads_zarr
 from ..._utils import progress, require_memory
 from ...errors import FileError, Remedy
 from ._sparse_rows import SparseRows
@@ -66,6 +66,10 @@ def read_zarr(path: Path, *, backed: bool) -> AnnData:
     import zarr
 
     learn_newer_encodings()
+    if not reads_zarr():
+        raise ImportError(
+            "anndata 0.10 cannot read with zarr 3. Run: pip install 'zarr<3', or upgrade anndata."
+        )
     group: Any = zarr.open_group(path, mode="r")
     if "obs" not in group or "var" not in group:
         raise FileError(

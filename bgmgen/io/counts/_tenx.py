@@ -1,27 +1,24 @@
-"""10x Genomics output: Matrix Market folders and HDF5 files, of Cell Ranger 2 and later."""
+"""Matrix Market folders, as Cell Ranger and its peers write them, and the HDF5 files of Cell Ranger 2 and later."""
 
 from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 from anndata.utils import make_index_unique
 
 from ..._utils import inform, listing, not_found
 from ...errors import FileError, Remedy
-from ..tables import PACKED_ENDINGS, clean, open_table, split_name
+from ..tables import split_name
 from ._genomes import genome_prefixes
-from ._matrix_market import read_matrix
+from ._matrix_market import matrix_shape, read_matrix
+from ._side_files import EXPRESSION, read_sides
 from ._stores import require_room
-
-_EXPRESSION = "Gene Expression"
 
 
 def is_matrix(path: Path) -> bool:
@@ -52,21 +49,14 @@ def read_10x_h5(path: Path, *, genome: str | None, feature_type: str | None) -> 
 
 
 def read_10x_mtx(
-    path: Path, *, genome: str | None, feature_type: str | None, encoding: str | None
+    path: Path, *, genome: str | None, feature_type: str | None, orientation: str | None, encoding: str | None
 ) -> AnnData:
     """Read a folder, a folder of genomes, or a matrix file with its two lists beside it."""
     matrix_file = _find_matrix(path, genome)
-    prefix = _prefix(matrix_file)
-    features = _read_list(matrix_file, [f"{prefix}features", f"{prefix}genes"], encoding)
-    barcodes = _read_list(matrix_file, [f"{prefix}barcodes"], encoding)
-    matrix = read_matrix(matrix_file, (len(features), len(barcodes)))
-    var = pd.DataFrame({"gene_ids": [row[0] for row in features]})
-    var.index = pd.Index([row[min(1, len(row) - 1)] for row in features])
-    if all(len(row) > 2 for row in features):
-        var["feature_types"] = [row[2] for row in features]
+    obs, var, genes_in_rows = read_sides(matrix_file, matrix_shape(matrix_file), orientation, encoding)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Variable names are not unique")
-        adata = AnnData(matrix, obs=pd.DataFrame(index=[row[0] for row in barcodes]), var=var)
+        adata = AnnData(read_matrix(matrix_file, genes_in_rows=genes_in_rows), obs=obs, var=var)
         adata = _select(adata, path, genome=genome, feature_type=feature_type, named=matrix_file.parent.name)
     return _with_unique_names(adata, path)
 
@@ -97,16 +87,6 @@ def _find_matrix(path: Path, genome: str | None) -> Path:
         names = listing(file.name for file in found)
         raise FileError(f"{path} holds several matrices: {names}.", "Give the path of the one to read.")
     return found[0]
-
-
-def _read_list(matrix_file: Path, stems: Sequence[str], encoding: str | None) -> list[list[str]]:
-    names = [
-        stem + kind + end for stem in stems for kind in (".tsv", ".txt") for end in ("", *PACKED_ENDINGS)
-    ]
-    for file in filter(Path.exists, map(matrix_file.with_name, names)):
-        with open_table(file, separators="\t", encoding=encoding) as table:
-            return [[clean(cell) for cell in row.cells[: row.width]] for row in table]
-    raise FileNotFoundError(f"{matrix_file} needs {names[0]} (or {names[1]}) beside it, and there is none.")
 
 
 def _select(
@@ -140,7 +120,7 @@ def _mark_genomes(adata: AnnData, path: Path, genome: str | None) -> None:
         return
     genes = np.ones(adata.n_vars, dtype=bool)
     if "feature_types" in adata.var:
-        genes = np.asarray(adata.var["feature_types"] == _EXPRESSION)
+        genes = np.asarray(adata.var["feature_types"] == EXPRESSION)
     found = genome_prefixes(list(adata.var["gene_ids"][genes]), list(adata.var_names[genes]))
     if found and (found.certain or genome in found.genomes):
         column = np.full(adata.n_vars, "", dtype=object)
@@ -166,8 +146,8 @@ def _choose_genome(genomes: list[str], genome: str | None, path: Path) -> str:
 
 def _of_type(adata: AnnData, feature_type: str | None, path: Path) -> AnnData:
     """Keep one type of feature: antibody or guide counts must not be normalised with the genes."""
-    types = list(adata.var["feature_types"].unique()) if "feature_types" in adata.var else [_EXPRESSION]
-    wanted = feature_type or (types[0] if len(types) == 1 else _EXPRESSION)
+    types = list(adata.var["feature_types"].unique()) if "feature_types" in adata.var else [EXPRESSION]
+    wanted = feature_type or (types[0] if len(types) == 1 else EXPRESSION)
     if wanted not in types:
         raise FileError(
             f"{path} has no {wanted!r} features.", Remedy("Pass {feature_type=}, one of {}.", listing(types))

@@ -1,8 +1,8 @@
-"""HIV genotype tables, mutation lists and panels. Private."""
+"""HIV genotype tables, mutation lists, sequences and panels. Private."""
 
-from ._columns import drug_named, find_header
-from ._genes import gene_named
-from ._hivdb import hiv_from_table, read_hivdb
+from ._columns import drug_named, find_header, gene_of_drug
+from ._genes import gene_named, known_gene
+from ._hivdb import hiv_from_table
 from ._mutations import is_change, parse_mutation
 from ._panel import (
     Entry,
@@ -14,3 +14,6 @@ from ._panel import (
     position_entries,
     residues_in,
 )
+from ._phenotypes import join_phenotypes
+from ._read import read_hivdb
+from ._sequences import is_fasta

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from ..._utils import not_found
 from ..tables import folded
 
 # Subtype B consensus amino acids, from the Stanford HIV Drug Resistance Database (Rhee et al. 2003,
@@ -47,6 +48,13 @@ _GENE_OF_NAME = {name: gene for gene, names in _NAMES.items() for name in names.
 def gene_named(name: str) -> str:
     """The gene that a gene's or a drug class's name stands for, or ""."""
     return _GENE_OF_NAME.get(folded(name), "")
+
+
+def known_gene(name: str | None) -> str:
+    """A user's choice of gene, or "" for none."""
+    if name and not gene_named(name):
+        raise not_found("HIV gene", name, CONSENSUS)
+    return gene_named(name or "")
 
 
 def misfits(wild_types: Collection[tuple[int, str]], consensus: str) -> list[str]:

@@ -1,18 +1,19 @@
-"""The genotypes of an HIV table, gathered row by row into a matrix of isolates by mutations."""
+"""The genotypes of an HIV table, row by row."""
 
 from __future__ import annotations
 
-from array import array
+import re
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ...errors import FileError
 from ..tables import Row, Table, clean, is_missing
+from ._calls import Calls
 from ._columns import Columns
-from ._mutations import Call, Mutation, kind_of, parse_call, parse_mutation, split_list
+from ._genes import CONSENSUS
+from ._mutations import Call, Mutation, parse_call, parse_mutation, split_list
 
 _CONSENSUS = Call(())
 
@@ -20,19 +21,13 @@ _CONSENSUS = Call(())
 class Genotypes:
     """Collects each isolate's calls, and what the lists say of the gene and its wild type."""
 
-    def __init__(self, table: Table, columns: Columns) -> None:
-        self.table, self.columns = table, columns
-        self.irregular: list[bool] = []
-        self.unsequenced: list[list[int]] = []
+    def __init__(self, table: Table, columns: Columns, gene: str) -> None:
+        """If `gene` is given, entries such as RT:K70R count only if they are of it."""
+        self.table, self.columns, self.calls, self._gene = table, columns, Calls(), gene
         self.stated: list[list[Mutation]] = []
         self.blank_lists: list[int] = []
+        self.left_out: set[str] = set()
         self._dashes = False
-        self._calls: dict[tuple[int, tuple[str, ...]], int] = {}
-        self._indices, self._indptr = array("i"), array("q", [0])
-
-    @property
-    def last_position(self) -> int:
-        return max((position for position, _ in self._calls), default=0)
 
     @property
     def wild_types(self) -> set[tuple[int, str]]:
@@ -44,14 +39,25 @@ class Genotypes:
 
     def add(self, row: Row) -> None:
         entries = [entry for place in self.columns.lists for entry in split_list(clean(row.cells[place]))]
-        self.stated.append([mutation for mutation in map(parse_mutation, entries) if mutation])
+        self.stated.append(
+            [mutation for mutation in map(parse_mutation, entries) if mutation and self._own(mutation)]
+        )
         calls = list(self._from_positions(row) if self.columns.positions else self._from_lists(row))
-        for position, call in calls:
-            if call.residues:
-                self._indices.append(self._calls.setdefault((position, call.residues), len(self._calls)))
-        self._indptr.append(len(self._indices))
-        self.irregular.append(not all(call.regular for _, call in calls))
-        self.unsequenced.append([position for position, call in calls if not call.sequenced])
+        self.calls.add(calls, self._outside_cover(row))
+
+    def _own(self, mutation: Mutation) -> bool:
+        if other := bool(self._gene) and mutation.gene not in ("", self._gene):
+            self.left_out.add(mutation.gene)
+        return not other
+
+    def _outside_cover(self, row: Row) -> list[int]:
+        """The positions before and after those that Sierra's columns such as "PR Start" give."""
+        ends = [clean(row.cells[place]).removesuffix(".0") for place in self.columns.cover]
+        if len(ends) < 2 or not all(re.fullmatch("[0-9]{1,4}", end) for end in ends):
+            return []
+        return [
+            at for at in range(1, len(CONSENSUS[self._gene]) + 1) if not int(ends[0]) <= at <= int(ends[1])
+        ]
 
     def _from_positions(self, row: Row) -> Iterator[tuple[int, Call]]:
         for place, position in self.columns.positions.items():
@@ -83,42 +89,12 @@ class Genotypes:
                     )
                     place_name = self.table.place(row.line, self.columns.names[place])
                     raise FileError(f"{place_name}: {entry!r} is not a mutation.", remedy)
-                yield mutation.position, mutation.call
+                if self._own(mutation):
+                    yield mutation.position, mutation.call
 
     def matrix(self, consensus: str) -> tuple[sparse.csr_matrix, pd.DataFrame]:
-        """The 0/1 matrix and its `var`, ordered by position. A mixture counts for each of its letters."""
-        wild = dict(enumerate(consensus, 1)) or dict(self.wild_types)
-        # A table without any "-" spells the wild type out, and that is no mutation.
+        # A table without any "-" spells the wild type out.
         spelled_out = bool(self.columns.positions) and not self._dashes
-        pairs = [
-            (index, (position, residue))
-            for (position, residues), index in self._calls.items()
-            if not (spelled_out and residues == (wild.get(position),))
-            for residue in residues
-        ]
-        features = sorted({feature for _, feature in pairs})
-        column = {feature: place for place, feature in enumerate(features)}
-        letters = sparse.csr_matrix(
-            (np.ones(len(pairs)), ([index for index, _ in pairs], [column[feature] for _, feature in pairs])),
-            shape=(len(self._calls), len(features)),
+        return self.calls.matrix(
+            dict(enumerate(consensus, 1)) or dict(self.wild_types), spelled_out=spelled_out
         )
-        calls = sparse.csr_matrix(
-            (np.ones(len(self._indices)), self._indices, self._indptr),
-            shape=(len(self.irregular), len(self._calls)),
-        )
-        var = pd.DataFrame(
-            {
-                "position": np.array([position for position, _ in features], dtype=np.int64),
-                "residue": [residue for _, residue in features],
-                "kind": [kind_of(residue) for _, residue in features],
-                "label": [
-                    _label(wild.get(position, ""), position, residue) for position, residue in features
-                ],
-            },
-            index=pd.Index([f"{position}{residue}" for position, residue in features], dtype=str),
-        )
-        return (calls @ letters > 0).astype(np.float32).sorted_indices(), var
-
-
-def _label(wild_type: str, position: int, residue: str) -> str:
-    return f"mixture at {position}" if residue == wild_type else f"{wild_type}{position}{residue}"

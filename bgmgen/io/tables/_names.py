@@ -10,10 +10,10 @@ from ..._utils import listing, warn
 from ._table import folded
 
 GENE_HEADER = re.compile(
-    r"(hgnc|mgi|official|external|ensembl|entrez)?(genes?|features?|symbols?|probe(set)?|transcript)"
+    r"(hgnc|hugo|mgi|ncbi|official|external|ensembl|entrez)?(genes?|features?|symbols?|probe(set)?|transcript)"
     r"(symbol|name|id|list)?s?|(ensembl|entrez)(id)?|idref|hgnc"
 )
-CELL_HEADER = re.compile(r"(cell|barcode|sample|patient|subject|isolate|donor)(barcode|name|id)?s?")
+CELL_HEADER = re.compile(r"(cell|barcode|sample|patient|subject|isolate|donor)(barcode|name|id|index)?s?")
 LABEL_HEADER = re.compile(
     r"(condition|group|label|treatment|treated|response|outcome|status|diagnosis|disease|phenotype"
     r"|celltype|cluster|batch|class|sex|tissue)s?"

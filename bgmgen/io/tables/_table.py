@@ -8,7 +8,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -16,11 +16,13 @@ from typing import NamedTuple
 from ..._utils import PathLike, inform, listing
 from ...errors import ArgumentError, FileError, Remedy
 from . import limits
+from ._blocks import without_preamble
+from ._r import is_r_file, read_frame
 from ._text import existing, read_lines
 from ._workbook import is_workbook, read_sheet
 
 _HEAD_ROWS, _HEAD_CELLS = 200, 500_000
-_SNIFF_LINES, _SNIFF_CHARACTERS = 60, 1_000_000
+_SNIFF_LINES, _SNIFF_COMMENTS, _SNIFF_CHARACTERS = 60, 10_000, 1_000_000
 _DIGIT_FIRST = re.compile(r"\s*[-+.]?\d")
 _PROSE = re.compile(r"^#|\s|:$")
 # Invisible marks go, and full-width letters and digits become plain ones.
@@ -72,6 +74,8 @@ class Table:
     delimiter: str | None  # None for a workbook
     head: list[Row]
     rest: Iterator[Row]
+    samples: dict[str, list[str]] = field(default_factory=dict)
+    """What a series matrix from GEO says of its samples."""
 
     def __iter__(self) -> Iterator[Row]:
         return chain(self.head, self.rest)
@@ -157,28 +161,36 @@ def _is_note(row: Row, required: int) -> bool:
 def open_table(
     path: PathLike, *, sheet: str | int | None = None, encoding: str | None = None, separators: str = "\t;,| "
 ) -> Iterator[Table]:
-    """Open delimited text (plain or compressed) or a workbook. Empty rows and margins are left out."""
+    """Open delimited text (plain or compressed), a workbook or R's data frame. Empty rows and margins are left out."""
     file = existing(path)
     workbook = is_workbook(file)
     if sheet is not None and not workbook:
         raise ArgumentError(Remedy("{sheet=} is for workbooks, and {} is not one.", file))
-    source: Iterator = read_sheet(file, sheet) if workbook else read_lines(file, encoding)
+    cells = read_sheet(file, sheet) if workbook else read_frame(file) if is_r_file(file) else None
+    source: Iterator = cells or read_lines(file, encoding)
     with closing(source):  # type: ignore[type-var]
-        delimiter, numbered = (None, source) if workbook else _split(source, separators, file)
-        rows = _filled_rows(numbered, file)
-        head: list[Row] = []
-        cells = 0
-        for row in rows:
-            head.append(row)
-            cells += len(row.cells)
-            if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) >= 8):
-                break
-        if not head:
-            raise FileError(f"{file} is empty.")
-        margin = min(next(i for i, cell in enumerate(row.cells) if cell.strip()) for row in head)
-        if margin:
-            head, rows = list(_without_margin(head, margin, file)), _without_margin(rows, margin, file)
-        yield Table(file, delimiter, head, rows)
+        yield table_of(file, *((None, source) if cells else _split(source, separators, file)))
+
+
+def table_of(path: Path, delimiter: str | None, numbered: Iterable[tuple[int, list[str]]]) -> Table:
+    body, samples = without_preamble(_filled_rows(numbered, path), path)
+    rows = (Row(*row) for row in body)
+    head: list[Row] = []
+    cells = 0
+    for row in rows:
+        head.append(row)
+        cells += len(row.cells)
+        if len(head) >= _HEAD_ROWS or (cells > _HEAD_CELLS and len(head) >= 8):
+            break
+    if not head and not samples:
+        raise FileError(f"{path} is empty.")
+    head = head or [Row(1, ["ID_REF"])]
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell.strip()) for row in head)
+    if margin:
+        return Table(
+            path, delimiter, list(_without_margin(head, margin, path)), _without_margin(rows, margin, path)
+        )
+    return Table(path, delimiter, head, rows, samples)
 
 
 def _without_margin(rows: Iterable[Row], margin: int, path: Path) -> Iterator[Row]:
@@ -204,11 +216,12 @@ def _filled_rows(numbered: Iterable[tuple[int, list[str]]], path: Path) -> Itera
 def _split(lines: Iterator[str], separators: str, path: Path) -> tuple[str, Iterator[tuple[int, list[str]]]]:
     lines = ("\n" if line.startswith("```") else line for line in lines)  # pasted with its code fence
     first: list[str] = []
-    size = 0
+    size = comments = 0
     for line in lines:
         first.append(line)
         size += len(line)
-        if len(first) >= _SNIFF_LINES or (size > _SNIFF_CHARACTERS and len(first) >= 8):
+        comments += line.startswith(("#", "!", "^")) and comments < _SNIFF_COMMENTS
+        if len(first) - comments >= _SNIFF_LINES or (size > _SNIFF_CHARACTERS and len(first) >= 8):
             break
     declared = re.fullmatch(r'"?sep=(.)"?\s*', first[0], re.IGNORECASE) if first else None
     if declared:
@@ -218,30 +231,43 @@ def _split(lines: Iterator[str], separators: str, path: Path) -> tuple[str, Iter
 
 
 def _parse(lines: Iterable[str], delimiter: str, path: Path) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    start = 1
+    ended: list[str] = []
+
+    def source() -> Iterator[str]:
+        yield from lines
+        ended.append("")
+
+    reader = csv.reader(source(), delimiter=delimiter, skipinitialspace=True)
+    start, width = 1, 0
     try:
         for cells in reader:
             # A quote left open swallows the following rows into one cell.
-            if reader.line_num > start and any(_swallowed(cell, delimiter) for cell in cells):
+            if reader.line_num > start and (
+                ended or any(_swallowed(cell, delimiter, width) for cell in cells)
+            ):
                 raise csv.Error("it runs on over the next rows")
             yield start, cells
-            start = reader.line_num + 1
+            start, width = reader.line_num + 1, max(width, len(cells))
     except csv.Error as error:
         raise FileError(
             f"{path}, line {start} has a cell that does not end ({error}).", "Look for a stray quote there."
         ) from None
 
 
-def _swallowed(cell: str, delimiter: str) -> bool:
-    lines = cell.split("\n")
-    return len(lines) > 2 and (not lines[-1] or all(delimiter in line for line in lines[1:-1]))
+def _swallowed(cell: str, delimiter: str, width: int) -> bool:
+    """Whether the lines inside a cell are rows of the table, rather than those of a note."""
+    inner = [line for line in cell.split("\n")[1:-1] if line.strip()]
+    return bool(inner) and all(line.count(delimiter) >= max(width - 1, 1) for line in inner)
 
 
 def _sniff(lines: list[str], separators: str) -> str:
     """The separator that gives the most rows of one width; the earlier of `separators` on a tie."""
-    filled = [re.sub(r'"[^"]*"', "x", line).strip("\n ") for line in lines if line.strip()]
-    filled = [line for line in filled if not line.startswith("#")] or filled
+    if "\t" in "".join(lines[:1]) and lines[0].startswith("!"):  # GEO's descriptions are free text.
+        return "\t"
+    quoted = r'(?:(?<=[\t;,|])|^)"(?:[^"]|"")*"(?=[\t;,|]|$)|"[^"\n]*"'
+    text = re.sub(quoted, "x", "".join(lines), flags=re.MULTILINE)
+    filled = [line.strip(" ") for line in text.split("\n") if line.strip()]
+    filled = [line for line in filled if not line.startswith(("#", "!", "^"))] or filled
     best, best_score = separators[0], 0
     for separator in separators:
         if separator == " ":

@@ -59,7 +59,7 @@ def read_sheet(path: Path, sheet: str | int | None) -> Iterator[tuple[int, list[
         inform(f"{path}: read the sheet {tables[0].name!r}, not {listing(c.name for c in covers)}.")
     for chosen in tables or [found for found in sheets if found.height]:
         for number, row in enumerate(chosen.iter_rows(), 1):
-            yield number, [_as_text(value) for value in row]
+            yield number, [as_text(value) for value in row]
 
 
 def _sheet_name(sheet: str | int, names: list[str]) -> str:
@@ -70,7 +70,7 @@ def _sheet_name(sheet: str | int, names: list[str]) -> str:
     return str(sheet)
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, float):
         # A true number is never in doubt: 1.234 gets a fourth decimal, so that it cannot mean 1234.
         return str(int(value)) if value.is_integer() else _THREE_DECIMALS.sub(r"\g<0>0", str(value))

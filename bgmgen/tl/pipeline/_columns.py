@@ -11,6 +11,9 @@ import pandas as pd
 from ..._utils import listing, not_found
 from ...errors import ArgumentError, DataError
 
+MISSING = ("nan", "NaN", "<NA>", "NaT")
+"""What a missing label becomes when a column is turned into text. "NA" and "None" can be a group's name."""
+
 
 def as_list(name: str, value: Any) -> list[Any]:
     """One value or several, without repeats."""
@@ -53,7 +56,11 @@ def labels(values: pd.Series, rows: np.ndarray) -> tuple[np.ndarray, list[str]]:
     categorical = pd.Categorical(values)
     names = [label(level) for level in categorical.categories]
     present = set(np.unique(categorical.codes[rows]).tolist())
-    levels = list(dict.fromkeys(name for code, name in enumerate(names) if code in present and name.strip()))
+    levels = list(
+        dict.fromkeys(
+            name for code, name in enumerate(names) if code in present and name.strip() not in ("", *MISSING)
+        )
+    )
     position = {name: code for code, name in enumerate(levels)}
     recode = np.array([position.get(name, -1) for name in names] + [-1])
     return np.where(rows, recode[categorical.codes], -1), levels

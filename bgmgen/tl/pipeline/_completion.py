@@ -29,7 +29,8 @@ def complete(result: _results.Result, adata: AnnData, planned: Plan, fits: list[
     for at, fit in fitted.items():
         result.effect[planned.columns, at] = fit.model.effect
 
-    untested = ~np.isin(np.arange(adata.n_vars), planned.columns)
+    genes = _data.are_genes(adata.var)
+    untested = genes & ~np.isin(np.arange(adata.n_vars), planned.columns)
     described = [at for at in fitted if planned.contrasts[at].family.labels and scale.kind != "signed"]
     surveyed = list(fitted) if untested.any() else described
     pending = (_sums(planned, planned.contrasts[at], fitted[at], adata.n_vars) for at in surveyed)
@@ -37,6 +38,7 @@ def complete(result: _results.Result, adata: AnnData, planned: Plan, fits: list[
         if at in described:
             for name, values in expression(sums, scale).items():
                 getattr(result, name)[:, at] = values
+            result.log2fc[~genes, at] = np.nan  # They are on another scale.
         if untested.any():
             tested = ~np.isnan(result.qvalue[:, at])
             found = _untested.overlooked(sums, tested, untested, _untested.CHANCE / len(fitted))

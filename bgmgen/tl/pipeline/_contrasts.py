@@ -117,6 +117,21 @@ def plan(adata: AnnData, request: Request) -> Plan:
     marked = _data.default_mask(adata) if request.mask_var is None else None
     tested = _columns.mask(adata.var, request.mask_var if marked is None else marked, "var")
     notes: list[str] = []
+    reason = "outside mask_var" if marked is None else "not marked by recipe_scrna"
+    if (
+        request.mask_var is None
+        and len(others := _data.other_features(adata.var))
+        and tested[others.index].any()
+    ):
+        tested[others.index], reason = False, "no gene" if marked is None else reason
+        notes.append(_doubts.other_features(others.unique(), adata.var_names[others.index]))
+    as_numbers = covariates + responses * (
+        request.family == "auto" and not groups and request.reference is None
+    )
+    for name in [*responses, *covariates, request.split_by, request.sample_key]:
+        if isinstance(name, str) and name in obs.columns:
+            values = _columns.column(obs, name)[wanted]
+            notes += _doubts.missing_as_text(values) + (_doubts.codes(values) if name in as_numbers else [])
 
     compared = [
         comparison
@@ -172,7 +187,6 @@ def plan(adata: AnnData, request: Request) -> Plan:
         "covariates": covariates or None,
     }
     data = Data(matrix, adjusting, None if samples is None else samples[used], min_obs, not tested.all())
-    reason = "outside mask_var" if marked is None else "not marked by recipe_scrna"
     levels = {name: _columns.labels(obs[name], used)[1] for name, (_, coded) in adjusting.items() if coded}
     fitted_on = {"n_obs": adata.n_obs, **preparation}
     return Plan(

@@ -36,13 +36,16 @@ def gene_values(adata: AnnData, result: _results.Result, new: AnnData, features:
     logged = given.kind == "logarithms"
     normalise = np.isfinite(trained.total) and not np.allclose(given[1:], trained[1:], rtol=1e-6)
     counted, share = _counted(result, counterpart, new.n_vars) if normalise else (np.zeros(0), 1.0)
+    # Antibodies and guides that the training data kept as counts are neither scaled nor part of a total.
+    apart = ~_data.are_genes(new.var) & ~np.isin(np.arange(new.n_vars), counterpart[result.share > 0])
     values, totals = np.full((new.n_obs, len(features)), np.nan), np.zeros(new.n_obs)
     for piece in _data.chunks(_data.source_of(new, layer)):
         block, first = piece.values.astype(float), piece.columns.start or 0
         if normalise:
             if logged:
-                np.expm1(_data.stored(block) * np.log(given.base), out=_data.stored(block))
-            totals[piece.rows] += block @ counted[piece.columns]
+                logs, genes = _data.stored(block), _data.by_value(~apart[piece.columns], block)
+                np.expm1(logs * np.log(given.base), out=logs, where=genes)
+            totals[piece.rows] += block @ (counted * ~apart)[piece.columns]
         inside = (place >= first) & (place < first + block.shape[1])
         part = block[:, place[inside] - first]
         values[piece.rows, inside] = part if isinstance(part, np.ndarray) else part.toarray()
@@ -59,9 +62,8 @@ def gene_values(adata: AnnData, result: _results.Result, new: AnnData, features:
                 "Pass all its genes if you have them.",
                 code="few-genes",
             )
-    return np.log1p(values * trained.total / np.where(totals > 0, totals, np.nan)[:, None]) / np.log(
-        trained.base
-    )
+    scaled = values * trained.total / np.where(totals > 0, totals, np.nan)[:, None]
+    return np.where(apart[place], values, np.log1p(scaled) / np.log(trained.base))
 
 
 def _choose_matrix(new: AnnData, trained: _data.Scale, layer: str | None) -> tuple[str | None, _data.Scale]:

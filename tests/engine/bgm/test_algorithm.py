@@ -20,12 +20,19 @@ from bgmgen.engine.solver import Stream
 from bgmgen.engine.solver._lasso import Lasso
 from bgmgen.engine.solver._problem import Problem
 
+# scikit-learn before 1.8 ignores l1_ratio unless the penalty is named.
+L1 = (
+    {"penalty": "l1"}
+    if linear_model.LogisticRegression().get_params().get("penalty") == "l2"
+    else {"l1_ratio": 1}
+)
+
 
 def lasso(x, y, logistic, penalty):
     """As glmnet does it: standardise, fit, and return to the columns' own scale."""
     if logistic:
         model = linear_model.LogisticRegression(
-            l1_ratio=1, C=1 / (len(y) * penalty), solver="saga", tol=1e-7, max_iter=100_000, random_state=0
+            **L1, C=1 / (len(y) * penalty), solver="saga", tol=1e-7, max_iter=100_000, random_state=0
         )
     else:
         model = linear_model.Lasso(alpha=penalty, tol=1e-10, max_iter=100_000)
@@ -88,7 +95,9 @@ def test_the_published_algorithm_is_reproduced(family, mirrors):
     np.testing.assert_allclose(found["sum"].coef, beta * problem.unit, atol=1e-5)
 
     support = np.column_stack([np.ones(200), x[:, beta != 0]])
-    sigma = 1 if logistic else np.sqrt(np.linalg.lstsq(support, y)[1][0] / (200 - support.shape[1]))
+    sigma = (
+        1 if logistic else np.sqrt(np.linalg.lstsq(support, y, rcond=None)[1][0] / (200 - support.shape[1]))
+    )
     plus, minus = np.abs(pairs)
     for name, w in {"product": 4 * plus * minus, "sum": plus + minus}.items():
         np.testing.assert_allclose(importance(ours, name), w, atol=1e-4)
@@ -171,7 +180,7 @@ def test_least_squares_on_the_support_gives_the_textbook_t():
     fit, x = base_fit(False, 0.1)
     support = fit.coef[0, 1:] != 0
     used = np.column_stack([np.ones(120), x[:, support]])
-    coef, (squares,), *_ = np.linalg.lstsq(used, fit.y[0])
+    coef, (squares,), *_ = np.linalg.lstsq(used, fit.y[0], rcond=None)
     variance = squares / (120 - used.shape[1])
     sigma, t = least_squares(fit)
     assert sigma**2 == pytest.approx(variance)

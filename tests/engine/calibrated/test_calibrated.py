@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import sparse, stats
+from scipy import integrate, sparse, stats
 
 import bgmgen as bg
 from bgmgen._utils._runner import Runner
@@ -39,9 +39,11 @@ def test_the_sampler_draws_from_the_posterior():
         for s in (1, -1)
     )
     density = prior * stats.norm.pdf(estimate, grid)
-    total = np.trapezoid(density, grid) + stats.norm.pdf(estimate)
-    assert np.mean(np.array(draws) != 0) == pytest.approx(np.trapezoid(density, grid) / total, abs=0.012)
-    assert np.mean(draws) == pytest.approx(np.trapezoid(grid * density, grid) / total, abs=0.03)
+    total = integrate.trapezoid(density, grid) + stats.norm.pdf(estimate)
+    assert np.mean(np.array(draws) != 0) == pytest.approx(
+        integrate.trapezoid(density, grid) / total, abs=0.012
+    )
+    assert np.mean(draws) == pytest.approx(integrate.trapezoid(grid * density, grid) / total, abs=0.03)
 
 
 @pytest.mark.parametrize("family", ["linear", "logistic"])

@@ -49,7 +49,7 @@ def logistic_lasso(x, y, penalty):
 def least_squares(x, y):
     """The coefficients and the residual, with an intercept."""
     x = np.column_stack([np.ones(len(x)), x])
-    coef = np.linalg.lstsq(x, y)[0]
+    coef = np.linalg.lstsq(x, y, rcond=None)[0]
     return coef[1:], y - x @ coef
 
 

@@ -18,7 +18,7 @@ def test_every_product_is_that_of_the_standardised_residuals(convert):
     given = prepare(convert(x), covariates).design
     problem, scale = adjusted(Problem.of(given, rng.standard_normal(50), Linear(), 0))
     design, basis = problem.design, np.column_stack([np.ones(50), covariates])
-    left = x - basis @ np.linalg.lstsq(basis, x)[0]
+    left = x - basis @ np.linalg.lstsq(basis, x, rcond=None)[0]
     expected = np.vstack([given.dense(np.arange(3)), (left / left.std(axis=0)).T])
 
     def same(found, wanted):

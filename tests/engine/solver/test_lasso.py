@@ -17,6 +17,13 @@ from bgmgen.engine.solver._cv import cross_validate
 from bgmgen.engine.solver._folds import assign_folds
 from bgmgen.engine.solver._lasso import PATH_STEP, Lasso
 
+# scikit-learn before 1.8 ignores l1_ratio unless the penalty is named.
+L1 = (
+    {"penalty": "l1"}
+    if linear_model.LogisticRegression().get_params().get("penalty") == "l2"
+    else {"l1_ratio": 1}
+)
+
 
 def make(seed, n, p, logistic, strength=1.0, density=1.0):
     rng = np.random.default_rng(seed)
@@ -34,7 +41,7 @@ def make(seed, n, p, logistic, strength=1.0, density=1.0):
 def reference(z, y, logistic, penalty):
     if logistic:
         model = linear_model.LogisticRegression(
-            l1_ratio=1, C=1 / (len(y) * penalty), solver="saga", tol=1e-9, max_iter=100_000, random_state=0
+            **L1, C=1 / (len(y) * penalty), solver="saga", tol=1e-9, max_iter=100_000, random_state=0
         )
     else:
         model = linear_model.Lasso(alpha=penalty, tol=1e-12, max_iter=100_000)

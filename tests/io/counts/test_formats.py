@@ -122,7 +122,10 @@ def test_zarr_in_memory_and_on_disk(cells, tmp_path):
     pd.testing.assert_frame_equal(bg.io.read(tmp_path / "a.zarr").to_df(), cells.to_df())
     lazy = bg.io.read(tmp_path / "a.zarr", backed=True)
     for matrix, factor in ((lazy.X, 1), (lazy.layers["twice"], 2), (lazy.raw.X, 1)):
-        np.testing.assert_array_equal(matrix.compute().toarray(), factor * cells.X.toarray())
+        np.testing.assert_array_equal(
+            (matrix.compute() if hasattr(matrix, "compute") else matrix[:]).toarray(),
+            factor * cells.X.toarray(),
+        )
 
 
 @pytest.mark.parametrize("name", ["seurat.rds", "seurat"])

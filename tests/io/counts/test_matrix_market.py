@@ -81,7 +81,7 @@ def test_every_layout(tmp_path, convert, symmetry, monkeypatch):
     values = np.random.default_rng(0).poisson(2, (5, 5))
     values = {"general": values[:3], "symmetric": values + values.T}.get(symmetry, values - values.T)
     scipy.io.mmwrite(tmp_path / "a.mtx", convert(values), symmetry=symmetry)
-    found = _matrix_market.read_matrix(tmp_path / "a.mtx", values.shape)
+    found = _matrix_market.read_matrix(tmp_path / "a.mtx", genes_in_rows=True)
     np.testing.assert_array_equal(found.toarray(), values.T)
 
 

@@ -44,10 +44,10 @@ CONTAINERS = [
 
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("response", ["score", "state"])
-def test_any_container_gives_the_same_selection_and_is_left_unchanged(cells, response, rule):
+def test_any_container_gives_the_same_selection_and_is_left_unchanged(cells, response, rule, held):
     expected = fitted(cells.copy(), response, rule=rule)
     for convert in CONTAINERS:
-        adata = anndata.AnnData(convert(cells.X), obs=cells.obs, var=cells.var)
+        adata = anndata.AnnData(held(convert(cells.X)), obs=cells.obs, var=cells.var)
         matrix = adata.X
         assert_same(fitted(adata, response, rule=rule), expected)
         assert adata.X is matrix

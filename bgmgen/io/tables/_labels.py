@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +14,8 @@ from anndata import AnnData
 
 from ..._utils import PathLike, inform, listing, require_memory, warn
 from ...errors import FileError, Remedy
-from ..tables import Numbers, Row, Table, clean, is_long_code, is_missing, is_number, open_table
+from ._numbers import Numbers, is_long_code, is_missing, is_number
+from ._table import Row, Table, clean, open_table
 
 # Fewer than for numbers: "-", "ND" or "null" can be a group's name.
 _NO_LABEL = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", "NaN", "nan", "<NA>"})
@@ -38,6 +39,10 @@ def typed_column(
             "Correct it, or write NA.",
             code="text-among-numbers",
         )
+    return as_categories(texts)
+
+
+def as_categories(texts: Iterable[str]) -> pd.Categorical:
     return pd.Categorical([None if text in _NO_LABEL else text for text in texts])
 
 
@@ -71,6 +76,9 @@ class Labels:
     @classmethod
     def read(cls, path: PathLike, *, encoding: str | None, decimal: str | None) -> Labels:
         with open_table(path, encoding=encoding) as table:
+            if table.samples:
+                cells = [list(table.samples), *map(list, zip(*table.samples.values(), strict=True))]
+                return cls(table, [Row(*row) for row in enumerate(cells, 1)], decimal)
             rows = []
             for row in table:
                 rows.append(Row(row.line, [clean(cell) for cell in row.cells]))
@@ -89,9 +97,9 @@ class Labels:
         place = max(sorted(found), key=lambda place: len(found[place]))
         return place, len(found[place])
 
-    def add_to(self, adata: AnnData) -> None:
-        """Write the file's other columns into `adata.obs`, matching rows by name and never by order."""
-        path, cells = self.table.path, list(adata.obs_names)
+    def matched(self, index: pd.Index) -> tuple[list[str], list[Row], int, list[int]]:
+        """The header, the rows, the column of names, and each cell's row or -1: by name, and never by order."""
+        path, cells = self.table.path, list(index)
         key, matches = self.best_column(cells)
         if not matches:
             raise FileError(
@@ -103,7 +111,11 @@ class Labels:
                 ),
             )
         names, rows = self._body(key, set(map(_as_in_r, cells)))
-        places = self._match([row.cells[key] for row in rows], rows, adata.obs_names)
+        return names, rows, key, self._match([row.cells[key] for row in rows], rows, index)
+
+    def add_to(self, adata: AnnData) -> None:
+        """Write the file's other columns into `adata.obs`."""
+        names, rows, key, places = self.matched(adata.obs_names)
         lines = [row.line for row in rows]
         frame = pd.DataFrame(
             {
@@ -112,6 +124,10 @@ class Labels:
                 if place != key and name and any(texts := [row.cells[place] for row in rows])
             }
         )
+        self.write(adata, frame, places)
+
+    def write(self, adata: AnnData, frame: pd.DataFrame, places: list[int]) -> None:
+        path = self.table.path
         if frame.columns.empty:
             raise FileError(f"{path} has names but no labels.", "Put the labels in a second column.")
         warn_of_spellings(frame, path)
