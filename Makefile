@@ -6,6 +6,9 @@ PYTEST_ARGS ?=
 # KNOCKOFFS=1 adds knockpy, which a few tests compare with, to test, lint and lab. It needs a C compiler.
 KNOCKOFFS ?=
 
+# An older machine has wheels only of older releases.
+export PIP_PREFER_BINARY = 1
+
 MORE = $(if $(KNOCKOFFS),+knockoffs)
 COMMA = ,
 BIN = $(abspath $(VENV))/bin

@@ -9,7 +9,7 @@ extras = [entry for entries in project["optional-dependencies"].values() for ent
 for requirement in project["dependencies"] + extras:
     if bound := re.match(r"([\w.-]+)(?:\[.*\])?\s*>=\s*([\w.]+)", requirement):
         print(f"{bound[1]}=={bound[2]}")
-    elif requirement in project["dependencies"]:
+    elif requirement in project["dependencies"] and ";" not in requirement:
         raise SystemExit(
             f"pyproject.toml gives no lower bound for {requirement!r}. Name one that you have run."
         )

@@ -25,5 +25,6 @@ jobs:
           python-version: |
             3.11
             3.12
-      # Some data sets have no download address. With CI unset, .ci/run goes on without them and skips their tests.
+      # Some test data, such as Sierra's sequences, have no manifest.
+      # With CI unset, .ci/run goes on without the data sets and skips their tests.
       - run: env -u CI bash .ci/run

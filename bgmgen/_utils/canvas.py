@@ -59,9 +59,14 @@ def extent(labels: Iterable[str]) -> float:
     return 0.07 * max((len(line) for label in labels for line in label.splitlines()), default=0)
 
 
+def figure_of(ax: Axes) -> Any:
+    """Untyped, since Matplotlib 3.8 declares that it may be None."""
+    return ax.figure
+
+
 def inches(ax: Axes) -> tuple[float, float]:
     """The width and height of the plotting area."""
-    return ax.bbox.width / ax.figure.dpi, ax.bbox.height / ax.figure.dpi
+    return ax.bbox.width / figure_of(ax).dpi, ax.bbox.height / figure_of(ax).dpi
 
 
 def caption(ax: Axes, title: str, *, x: str = "", y: str = "") -> None:
@@ -109,7 +114,7 @@ def legend(ax: Axes, entries: Mapping[str, Any], gap: float = 0.1) -> None:
     # Long names of gene sets have underscores for spaces, and could not be wrapped.
     labels = [plain(wrapped(label.replace("_", " ") if len(label) > 22 else label, 22)) for label in entries]
     style: dict[str, Any] = {"fontsize": FONT, "frameon": False, "handlelength": 1.4, "borderaxespad": 0}
-    beside = ax.transAxes + ScaledTranslation(gap, 0, ax.figure.dpi_scale_trans)
+    beside = ax.transAxes + ScaledTranslation(gap, 0, figure_of(ax).dpi_scale_trans)
     ax.legend(
         entries.values(), labels, loc="upper left", bbox_to_anchor=(1, 1), bbox_transform=beside, **style
     )

@@ -77,7 +77,9 @@ def heatmap(
     width, height = canvas.inches(ax)
     share = min(1.4 / height, 1)
     colours = ScalarMappable(mesh.norm, mesh.cmap)  # Matplotlib 3.8 warns if it is given the mesh itself.
-    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1 + 0.12 / width, 1 - share, 0.1 / width, share)))
+    bar = canvas.figure_of(ax).colorbar(
+        colours, cax=ax.inset_axes((1 + 0.12 / width, 1 - share, 0.1 / width, share))
+    )
     bar.set_label("Fold change" if is_fold else "Effect per SD", size=canvas.FONT)
     if is_fold:
         factors = np.exp(limit * np.linspace(-1, 1, 5 if share * height > 1 else 3))

@@ -83,7 +83,7 @@ def _first_fit(problem: Problem, runner: Runner) -> Lasso:
         wanted = _START_Z * np.linalg.norm(fit.residuals()) / n
         if fit.penalty < 1.1 * wanted:
             break
-        fit.solve(max(wanted, 0.6 * fit.penalty), 1e-2)
+        fit.solve(max(float(wanted), 0.6 * fit.penalty), 1e-2)
     return fit.robust() if top > 1e-12 else fit
 
 

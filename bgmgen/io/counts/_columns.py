@@ -51,7 +51,7 @@ def sort_columns(
     _check_header(table, header)
     body = [row for row in table.head if row.width > 1 and not is_text(row.cells)] or table.head
     words = {place for place in range(len(header)) if _holds_words(body, place)}
-    numbered = {place for place, name in enumerate(header[:10]) if _NUMBERED.fullmatch(folded(name))}
+    numbered = {place for place, name in enumerate(header) if _NUMBERED.fullmatch(folded(name))}
     candidates = [place for place in sorted(words | numbered | {0}) if header[place] not in obs_columns]
     key = _name_column(header, body, candidates, words=words, genes=orientation == GENES_IN_ROWS)
     heading = "" if key is None else header[key]

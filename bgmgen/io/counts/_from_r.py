@@ -20,7 +20,7 @@ from ._from_table import oriented
 from ._orientation import Axis
 from ._sparse_rows import fits_float32
 
-_DEPTH, _MOST_LABELS = 4, 200
+_DEPTH, _MOST_LABELS, _MOST_NUMBERS = 4, 200, 10
 _LAYOUTS = {"C": sparse.csc_matrix, "R": sparse.csr_matrix}
 Parts = tuple[sparse.spmatrix, pd.DataFrame, pd.DataFrame]
 
@@ -105,7 +105,8 @@ def _has_numbers(frame: RValue) -> bool:
 def _describes(value: RValue) -> bool:
     """Whether it is a table of labels, rather than more measurements."""
     columns = [column for _, column in value.members()] if value.is_frame else []
-    return len(columns) <= _MOST_LABELS and any(column.kind == "STR" or column.classes for column in columns)
+    has_text = any(column.kind == "STR" or column.classes for column in columns)
+    return 0 < len(columns) <= (_MOST_LABELS if has_text else _MOST_NUMBERS)
 
 
 def _is_numbered(frame: pd.DataFrame) -> bool:

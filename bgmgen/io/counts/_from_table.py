@@ -97,9 +97,11 @@ def counts_from_table(
     body = _Body(table, header, sort_columns(table, header, orientation, obs_columns), decimal)
     body.read(obs_columns)
     rows, columns = body.rows, body.columns
+    described = table.samples.get("geo_accession", columns.names)
     for name, texts in table.samples.items():
-        if len(texts) == len(columns.names):
-            columns.annotations[name], body.label_lines[name] = texts, [1] * len(texts)
+        by_name = dict(zip(described, texts, strict=False))
+        columns.annotations[name] = [by_name.get(sample, "") for sample in columns.names]
+        body.label_lines[name] = [1] * len(columns.names)
     frames = (
         _frame(table, rows, dict.fromkeys(rows.annotations, body.lines), decimal),
         _frame(table, columns, body.label_lines, decimal),

@@ -51,6 +51,7 @@ _FILLERS = {
 }
 _FILLERS |= {"matrix", "counts", "count"}
 _HEADING = re.compile(rf"|x|v1|0|id|names?|index|bcwells|{GENE_HEADER.pattern}|{CELL_HEADER.pattern}")
+_BARCODE = re.compile("column1|bcwells|(cell)?barcodes?|cell(id|name)?")
 _SYMBOL = re.compile("(gene|feature)?(short)?(symbol|name)s?|hugosymbol")
 _CELLS_FIRST = re.compile("cells_x_|quants_mat|^(DGE|count_matrix)$")
 
@@ -101,7 +102,9 @@ class _List:
         """Whether the list needs a header to have this length. None if it cannot have it."""
         first, second = self.rows[0].cells, self.rows[min(1, len(self.rows) - 1)].cells
         named = len(first) == len(second) - 1 or bool(_HEADING.fullmatch(folded(first[0])))
-        if len(self.rows) == length + 1 and named:
+        if len(self.rows) == length + 1 and (
+            named or any(_HEADING.fullmatch(folded(cell)) for cell in first if cell[1:])
+        ):
             return True
         return (
             False
@@ -161,7 +164,8 @@ def read_sides(
             f"cells are those of {cells.table.path.name}."
         )
     columns = cells.columns(n_cells)
-    return cells.frame(columns.pop(next(iter(columns))), columns), _var(genes, n_genes, encoding), in_rows
+    key = next((name for name in columns if _BARCODE.fullmatch(folded(name))), next(iter(columns)))
+    return cells.frame(columns.pop(key), columns), _var(genes, n_genes, encoding), in_rows
 
 
 def _by_lengths(
@@ -210,7 +214,7 @@ def _ask(matrix: Path) -> FileError:
 
 def _var(genes: _List, length: int, encoding: str | None) -> pd.DataFrame:
     columns = genes.columns(length)
-    ids = columns.pop(next(iter(columns)))
+    ids = columns.pop(next((name for name in columns if folded(name) == "geneid"), next(iter(columns))))
     types = [name for name, texts in columns.items() if any(map(_is_type, set(texts)))]
     typed = columns.pop(types[0]) if types else None
     heading = next((name for name in columns if _SYMBOL.fullmatch(folded(name))), None)

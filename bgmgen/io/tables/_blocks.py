@@ -32,7 +32,7 @@ def without_preamble(rows: Iterator[Cells], path: Path) -> tuple[Iterator[Cells]
     else:
         return iter(comments), {}
     # One such row as wide as the table is its header. Several are cBioPortal's, above the header.
-    wide = [cells for _, cells in comments if len(cells) == len(row[1]) > 1 and cells[-1].strip()]
+    wide = [cells for _, cells in comments if _width(cells) == _width(row[1]) > 1]
     if len(wide) > 1 and not any(re.fullmatch(r"[-+.\d]+", cell) for cell in row[1]):
         inform(
             f"{path}: skipped {len(comments)} lines of comments ({listing((c[0][:40] for _, c in comments), 2)})."
@@ -42,6 +42,10 @@ def without_preamble(rows: Iterator[Cells], path: Path) -> tuple[Iterator[Cells]
         inform(f"{path}: skipped {len(comments) - 1} lines of comments.")
         comments = comments[-1:]
     return chain(comments, [row], rows), {}
+
+
+def _width(cells: list[str]) -> int:
+    return max((place for place, cell in enumerate(cells, 1) if cell.strip()), default=0)
 
 
 def _descriptions(rows: Iterator[Cells]) -> Samples:
@@ -59,7 +63,7 @@ def _descriptions(rows: Iterator[Cells]) -> Samples:
                 name = key.strip() + "_ch2" * name.endswith("ch2")
             if value := value.strip():
                 values = samples.setdefault(name, [])
-                values += [""] * (len(cells) - len(values))
+                values += [""] * (place + 1 - len(values))
                 values[place] = f"{values[place]}; {value}" if values[place] else value
     count = max(map(len, samples.values()), default=0)
     return {name: values + [""] * (count - len(values)) for name, values in samples.items()}
