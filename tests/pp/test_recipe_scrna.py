@@ -209,7 +209,7 @@ def test_disk_gives_exactly_what_memory_gives(counts, convert, where, tmp_path):
 
 
 @pytest.mark.parametrize("convert", FORMATS)
-def test_one_logarithm_however_it_is_saved_or_cut(counts, convert, tmp_path):
+def test_one_logarithm_however_it_is_cut_or_saved_in_h5ad_or_zarr(counts, convert, tmp_path):
     adata = backed(convert(counts), tmp_path, "r+")
     bg.pp.recipe_scrna(adata)
     loaded = adata.to_memory()
