@@ -38,7 +38,7 @@ class BGMSelector(SelectorMixin, BaseEstimator):
     ----------
     family
         ``"auto"`` fits a logistic model if y has two values, and a linear one to other numbers. For three or
-        more classes, fit each against the rest.
+        more classes, fit each against the rest. scikit-survival's structured y gives a Cox model.
     fdr
         The share of false finds to allow. It can be changed after `fit`.
     rule

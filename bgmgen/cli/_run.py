@@ -49,6 +49,7 @@ _SECTIONS = {
         _column(
             "--response", text="The outcome. Repeat for several. Default for HIV: every drug.", multiple=True
         ),
+        _column("--event", text="For survival: whether the event was seen. The response is then the time."),
         _option("--group", "groups", text="A case group; repeatable. Default: all.", multiple=True),
         _option("--reference", text="The group to compare against. Default: the rest."),
         _option("--family", text="The model.", choices=" ".join(["auto", *FAMILIES]), default="auto"),
@@ -168,7 +169,7 @@ def run(file: Path, **values: Any) -> None:
         _output.show(adata, [key], paths)
 
     with _workers(values["scheduler"]):
-        columns = [values[name] for name in ("sample_key", "split_by", "mask_obs") if values[name]]
+        columns = [values[name] for name in ("sample_key", "split_by", "mask_obs", "event") if values[name]]
         adata = _inputs.read(file, reading, [*values["response"], *values["covariates"], *columns])
         _data.keep_warnings(adata, warned)
         if "response" not in analysis:

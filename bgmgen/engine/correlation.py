@@ -11,6 +11,7 @@ from .solver import Problem, Selection
 
 _MOST = 20
 _LEAST_CORRELATION = 0.2
+_LEAST_CONCORDANCE = 0.55
 _NEAR_COPY = 0.7  # Such features share half of their variance.
 _STRONGEST = 30
 
@@ -45,7 +46,7 @@ def near_copies(problem: Problem, selection: Selection, runner: Runner) -> list[
     own statistic, or in least squares with its copies added.
     """
     design = problem.design
-    if selection.cv_score <= 0.01:
+    if selection.cv_score <= (_LEAST_CONCORDANCE if problem.family.censored else 0.01):
         return []
     size = np.abs(selection.coef)
     strongest = np.argsort(-size, kind="stable")[: min(_STRONGEST, np.count_nonzero(size), design.n // 5)]
@@ -57,7 +58,8 @@ def near_copies(problem: Problem, selection: Selection, runner: Runner) -> list[
             leads.append(feature)
     features = np.union1d(leads, second[near]).astype(int)
     part = design.take(with_fixed(design, features))
-    gram, link = part.gram(), part.score(problem.y[None])[0]
+    y = problem.family.as_number(problem.y)
+    gram, link = part.gram(), part.score(y[None])[0]
     level = 0.05 / (design.width - design.n_fixed)
 
     def is_clear(lead: int, others: np.ndarray | list[int]) -> bool:
@@ -65,7 +67,7 @@ def near_copies(problem: Problem, selection: Selection, runner: Runner) -> list[
         columns = with_fixed(design, np.searchsorted(features, model))
         inverse, rank = linalg.pinvh(gram[np.ix_(columns, columns)], rtol=DEPENDENT, return_rank=True)
         coef, df = inverse @ link[columns], max(design.n - rank, 1)
-        variance = max(problem.y @ problem.y - coef @ link[columns], 1e-12) / df
+        variance = max(y @ y - coef @ link[columns], 1e-12) / df
         at = design.n_fixed + np.searchsorted(model, lead)
         return bool(2 * special.stdtr(df, -abs(coef[at]) / np.sqrt(variance * inverse[at, at])) < level)
 

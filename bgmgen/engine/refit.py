@@ -18,6 +18,7 @@ from scipy import linalg
 from .._utils import Runner
 from .design import Design, with_fixed
 from .families import Family
+from .solver import beyond_diagonal
 
 _PRIOR_SD = 5.0  # In log odds per standard deviation.
 _STEPS = 100
@@ -85,4 +86,5 @@ def _ridge(part: Design, family: Family) -> np.ndarray:
 
 
 def _hessian(part: Design, y: np.ndarray, family: Family, eta: np.ndarray) -> np.ndarray:
-    return part.gram(None if family.quadratic else family.curvature(y, eta)) + np.diag(_ridge(part, family))
+    gram = part.gram(None if family.quadratic else family.curvature(y, eta))
+    return gram - beyond_diagonal(part, family, y, eta) + np.diag(_ridge(part, family))

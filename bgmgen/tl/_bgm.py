@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from .pipeline import Contrast, Fit
 
 _CITED = "Bi-Gaussian Mirrors (Wu, Yuan and Jiang)"
-# Shares of held-out deviance explained. Fits of pure noise stay well below the first.
-_PREDICTS_WELL, _NEARLY_SEPARATE = 0.05, 0.65
+_NEARLY_SEPARATE = 0.65  # Of the held-out deviance, explained.
 _VERY_CLOSE = 0.9
 
 
@@ -30,7 +29,7 @@ def bgm(
     *,
     groups: Any = None,
     reference: Any = None,
-    family: Literal["auto", "linear", "logistic"] = "auto",
+    family: Literal["auto", "linear", "logistic", "cox"] = "auto",
     fdr: float = 0.1,
     rule: Literal["paper", "calibrated"] = "paper",
     layer: str | None = None,
@@ -40,6 +39,7 @@ def bgm(
     covariates: str | Sequence[str] | None = None,
     sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
+    event: str | None = None,
     n_draws: int = 16,
     cv_repeats: int = 3,
     mirrors: Literal["support", "all"] = "support",
@@ -96,6 +96,9 @@ def bgm(
         levels of some column brings a warning. False declares the rows independent, and silences that.
     split_by
         An ``obs`` column, such as cell type. Each level is fitted apart.
+    event
+        For survival, bgmgen's extension: the ``obs`` column that says whether the event was seen, as True, 1 (or 2
+        beside 1) or a word such as "deceased". `response` is then the time, and the model is Cox's.
     n_draws
         Draws of mirror noise per feature, for the paper's rule. A feature is selected if more than half of the
         ordered pairs of draws select it. ``n_draws=2, cv_repeats=1`` is the published algorithm, with no vote
@@ -127,7 +130,7 @@ def bgm(
     """
     from .pipeline import Request, analyse
 
-    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by, event
     request = Request(response, groups, reference, family, *data)
     options = {
         "fdr": fdr,
@@ -162,7 +165,7 @@ def _engine(params: Params) -> Engine:
 
 def _advise(contrast: Contrast, fit: Fit, params: Params) -> list[str]:
     selection, fdr, paper = fit.selection, params["fdr"], params["rule"] == "paper"
-    selected, predicts = selection.qvalue <= fdr, selection.cv_score >= _PREDICTS_WELL
+    selected, predicts = selection.qvalue <= fdr, selection.cv_score >= contrast.family.least_good_score
     advice: list[str] = []
     # Undeclared donors make any model predict well, and the other methods then select the most false features.
     if contrast.nesting is None and fit.near_copies and (not selected.any() or (paper and predicts)):
@@ -234,4 +237,5 @@ METHOD = Method(
     ),
     advise=_advise,
     near_copies=True,
+    censoring=True,
 )

@@ -38,6 +38,7 @@ def data_splitting(
     covariates: str | Sequence[str] | None = None,
     sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
+    event: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     key_added: str = "data_splitting",
@@ -64,6 +65,8 @@ def data_splitting(
         declares the rows independent.
     rng, n_jobs, key_added, copy
         As in `bgmgen.tl.bgm`.
+    event
+        Refused: for survival, use `bgmgen.tl.bgm` or `bgmgen.tl.signals`.
 
     Returns
     -------
@@ -73,7 +76,7 @@ def data_splitting(
     """
     from .pipeline import Request, analyse
 
-    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by, event
     request = Request(response, groups, reference, family, *data)
     options = {"fdr": fdr, "n_splits": n_splits, "offset": offset}
     return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)

@@ -31,6 +31,7 @@ def gaussian_mirror(
     covariates: str | Sequence[str] | None = None,
     sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
+    event: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     key_added: str = "gaussian_mirror",
@@ -57,6 +58,8 @@ def gaussian_mirror(
         Must be None or False: the mirrors' noise is independent between rows.
     rng, n_jobs, key_added, copy
         As in `bgmgen.tl.bgm`.
+    event
+        Refused: for survival, use `bgmgen.tl.bgm` or `bgmgen.tl.signals`.
 
     Returns
     -------
@@ -65,7 +68,7 @@ def gaussian_mirror(
     """
     from .pipeline import Request, analyse
 
-    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by, event
     request = Request(response, groups, reference, family, *data)
     options = {"fdr": fdr, "offset": offset}
     return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)

@@ -29,6 +29,7 @@ def knockoffs(
     covariates: str | Sequence[str] | None = None,
     sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
+    event: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     key_added: str = "knockoffs",
@@ -53,6 +54,8 @@ def knockoffs(
         Must be None or False: the copies are drawn for independent rows.
     rng, n_jobs, key_added, copy
         As in `bgmgen.tl.bgm`. NumPy's global random state is left as it was.
+    event
+        Refused: for survival, use `bgmgen.tl.bgm` or `bgmgen.tl.signals`.
 
     Returns
     -------
@@ -61,7 +64,7 @@ def knockoffs(
     """
     from .pipeline import Request, analyse
 
-    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by, event
     request = Request(response, groups, reference, family, *data)
     options = {"fdr": fdr}
     return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)

@@ -32,7 +32,8 @@ def predict(adata: AnnData, new: AnnData, *, key: str = "bgm") -> pd.DataFrame:
     Returns
     -------
     A table of ``new.obs_names`` by contrasts: the response on the scale on which it was fitted (after
-    `bgmgen.pp.recipe_hiv`, the natural logarithm of fold resistance), or the probability of the case group. With
+    `bgmgen.pp.recipe_hiv`, the natural logarithm of fold resistance), the probability of the case group, or the
+    logarithm of the hazard relative to the mean training row. With
     ``split_by``, each level's model is applied to every row. A skipped contrast is NaN.
     """
     from .prediction import predictions

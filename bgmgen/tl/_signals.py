@@ -21,7 +21,7 @@ def signals(
     *,
     groups: Any = None,
     reference: Any = None,
-    family: Literal["auto", "linear", "logistic"] = "auto",
+    family: Literal["auto", "linear", "logistic", "cox"] = "auto",
     fdr: float = 0.1,
     max_size: int = 50,
     min_correlation: float = 0.5,
@@ -33,6 +33,7 @@ def signals(
     covariates: str | Sequence[str] | None = None,
     sample_key: str | Literal[False] | None = None,
     split_by: str | None = None,
+    event: str | None = None,
     rng: int | np.random.Generator | None = 0,
     n_jobs: int | None = None,
     key_added: str = "signals",
@@ -49,7 +50,7 @@ def signals(
 
     Parameters
     ----------
-    adata, response, groups, reference, family, layer, mask_var, mask_obs, min_obs, covariates, split_by
+    adata, response, groups, reference, family, layer, mask_var, mask_obs, min_obs, covariates, split_by, event
         As in `bgmgen.tl.bgm`.
     fdr
         The share of signals that may hold no feature that matters. It shapes the sets: a lower level gives larger ones.
@@ -72,7 +73,7 @@ def signals(
     """
     from .pipeline import Request, analyse
 
-    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by
+    data = layer, mask_var, mask_obs, min_obs, covariates, sample_key, split_by, event
     request = Request(response, groups, reference, family, *data)
     options = {"fdr": fdr, "max_size": max_size, "min_correlation": min_correlation, "n_sweeps": n_sweeps}
     return analyse(METHOD, adata, request, options, rng=rng, n_jobs=n_jobs, key_added=key_added, copy=copy)
@@ -111,5 +112,6 @@ METHOD = Method(
         Option("min_correlation", "The least |r| between a member and its signal's lead.", span=(0.0, 1.0)),
         Option("n_sweeps", "Draws from each chain.", span=(20, 100_000)),
     ),
-    families=("linear", "logistic"),
+    families=("linear", "logistic", "cox"),
+    censoring=True,
 )

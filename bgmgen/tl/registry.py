@@ -67,6 +67,8 @@ class Method:
     """The only families that it fits. By default, all."""
     samples: bool = True
     """Whether it can honour a ``sample_key``."""
+    censoring: bool = False
+    """Whether it can honour an ``event``."""
     too_small: Callable[[Contrast, np.ndarray | None], str] = lambda contrast, samples: ""
     """Why it must skip a contrast that other methods can fit."""
     advise: Callable[[Contrast, Fit, Params], list[str]] = lambda contrast, fit, params: []

@@ -16,14 +16,22 @@ class WorkingSet:
         self.base, n = base, base.design.n
         self.curvature = base.family.curvature(base.y[0], base.eta[0]) / n
         self.row_gradient = base.family.gradient(base.y[0], base.eta[0]) / n
+        self._off_diagonal = base.family.off_diagonal(base.y[0], base.eta[0]) / np.sqrt(n)
         self._take(columns)
-        self.hessian = self.part.gram(self.curvature)
+        self.hessian = self._rows_from(0)
         self.inverse = _inverse(self.hessian, np.empty((0, 0)))
 
     def _take(self, columns: np.ndarray) -> None:
         self.columns, self.part = columns, self.base.design.take(columns)
         self.place = np.full(self.base.design.width, -1)
         self.place[columns] = np.arange(len(columns))
+
+    def _rows_from(self, first: int) -> np.ndarray:
+        rows = self.part.gram(self.curvature, first)
+        if len(self._off_diagonal):
+            products = self.part.score(self._off_diagonal)
+            rows -= products[:, first:].T @ products
+        return rows
 
     def including(self, columns: np.ndarray) -> WorkingSet:
         """A working set that also has these columns. Only the newcomers' part of the Hessian is computed."""
@@ -32,7 +40,7 @@ class WorkingSet:
             return self
         grown = copy(self)
         grown._take(np.concatenate([self.columns, new]))
-        rows = grown.part.gram(self.curvature, known)
+        rows = grown._rows_from(known)
         grown.hessian = np.block([[self.hessian, rows[:, :known].T], [rows]])
         grown.inverse = None if self.inverse is None else _inverse(grown.hessian, self.inverse)
         return grown

@@ -2,8 +2,8 @@
 
 Independent rows get a new response from a world. With samples, the variation between them has to carry over,
 so the features that were found are kept, and all else changes sign sample by sample (a wild
-cluster bootstrap): in the residuals of a numeric response, and in the features if the response is a label,
-which a sample keeps.
+cluster bootstrap): in the residuals of a numeric response, and in the features if the response is a label or a
+censored time, which a sample keeps.
 """
 
 from __future__ import annotations
@@ -42,7 +42,7 @@ def plan_planting(
         return worlds
     true = found | (calibrate(problem, fit, choice, runner, _FOUND_AT).qvalue <= _FOUND_AT)
     design, k = problem.design, problem.design.n_fixed
-    if not problem.family.labels:
+    if not (problem.family.labels or problem.family.censored):
         part = design.take(with_fixed(design, np.flatnonzero(true)))
         coef = linalg.lstsq(part.gram(), part.score(problem.y[None])[0], cond=DEPENDENT)[0]
         return SamplePlanting(true, problem.y - part.predict(coef[None])[0])
@@ -83,7 +83,7 @@ def plant(problem: Problem, planting: Worlds | SamplePlanting, run: int) -> tupl
         return problem.with_response(y, seed), planting.true[run]
     assert problem.samples is not None
     flipped = rng.random(problem.samples.max() + 1)[problem.samples] < 0.5
-    if not problem.family.labels:
+    if not (problem.family.labels or problem.family.censored):
         return problem.with_response(problem.y - 2 * flipped * planting.deviations, seed), planting.true
     units = units_of(problem)
     share = np.bincount(units) / len(units)

@@ -39,7 +39,9 @@ def group_sums(design: Design, groups: np.ndarray, weights: np.ndarray | None = 
 
 def free_response(problem: Problem) -> np.ndarray:
     """The response without what the fixed columns explain, scaled like them."""
-    residual = unexplained(problem.design.dense(np.arange(problem.design.n_fixed)), problem.y)
+    residual = unexplained(
+        problem.design.dense(np.arange(problem.design.n_fixed)), problem.family.as_number(problem.y)
+    )
     return residual / residual.std()
 
 

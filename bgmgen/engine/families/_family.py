@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +23,10 @@ class Family(ABC):
     """What eta measures, for the axes of figures. By default, the response itself."""
     labels = False
     """Whether y marks a case group, and so is fixed within a sample. Otherwise it is a measurement."""
+    censored = False
+    """Whether y holds times with their events. The loss then ignores the intercept."""
+    score_name, least_good_score = "deviance explained", 0.05
+    """What the score of cross-validation is. Fits of pure noise stay well below the second."""
     quadratic = False
     """Whether the Hessian is X'X at every eta, so that fits and refits are by least squares."""
     curvature_is_bound = False
@@ -50,6 +55,18 @@ class Family(ABC):
         self, y: np.ndarray, fitted: np.ndarray, eta: np.ndarray, kind: int, rng: np.random.Generator
     ) -> np.ndarray:
         """A new response at ``eta``, with noise like that of ``y`` about ``fitted``."""
+
+    def off_diagonal(self, y: np.ndarray, eta: np.ndarray) -> np.ndarray:
+        """Rows A for which the Hessian in eta is diag(`curvature`) - A'A. None, for a sum over rows."""
+        return np.empty((0, len(y)))
+
+    def as_number(self, y: np.ndarray) -> np.ndarray:
+        """A form of y for the checks that use least squares."""
+        return y
+
+    def held_out_score(self, y: np.ndarray, eta: np.ndarray, folds: Sequence[np.ndarray]) -> float | None:
+        """A score of each row's held-out ``eta``, if the share of deviance explained does not suit."""
+        return None
 
     def mean(self, eta: np.ndarray) -> np.ndarray:
         """What a prediction gives at eta."""

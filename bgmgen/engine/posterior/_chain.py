@@ -10,7 +10,8 @@ from ..families import Logistic
 from ..solver import Problem
 from ._expansion import Expansion
 from ._gibbs import bounded_slab_sizes, slab_sizes
-from ._moves import logistic_loss, run_sweeps
+from ._losses import true_loss
+from ._moves import run_sweeps
 
 _LARGE_LOG_ODDS = 1.5  # Per standard deviation: an odds ratio of 4.5.
 _WORK_PER_CALL = 1e8  # A kernel returns this often, so that it can be interrupted.
@@ -36,8 +37,7 @@ class Model:
         if last and same and family.quadratic:
             self.expansion: Expansion = last.expansion
         else:
-            curvature = None if family.quadratic else family.curvature(y, eta).mean(axis=0)
-            self.expansion = Expansion(self.part, curvature, size)
+            self.expansion = Expansion(self.part, family, y, eta, size)
         self.centre, middle = centre[self.columns], self.predict(centre[None])[0]
         step, self.score = self.expansion.scores(-family.gradient(y, middle))
         self.centre[:k] += step
@@ -51,24 +51,32 @@ class Model:
             else bounded_slab_sizes(error, max(largest, _LARGE_LOG_ODDS))
         )
         self.sizes: np.ndarray = last.sizes if last else sizes
-        values, vectors = np.linalg.eigh(self.expansion.inverse)
+        covariance = self.expansion.inverse.copy()
+        if family.censored:  # The loss ignores the intercept, so there is nothing to sample.
+            covariance[0] = covariance[:, 0] = 0.0
+        values, vectors = np.linalg.eigh(covariance)
         kept = values > 1e-9 * values[-1]
         # These turn standard normal offsets of the fixed columns into coefficients, and back.
         self.root = vectors[:, kept] * np.sqrt(values[kept])
         self.whiten = (vectors[:, kept] / np.sqrt(values[kept])).T
         self.signed, self.order = np.empty((0, 0)), np.arange(0)
+        self.sign, self.times = np.ones(len(y)), np.empty(0)
         if last:
             del last.signed  # Two of them would double the memory.
         if isinstance(family, Logistic):
             # With the rows that fit worst first, most moves that are refused need only a few rows.
             self.order = np.argsort((2 * y - 1) * middle, kind="stable")
+            self.sign = 1 - 2 * y
             self.signed = self._signed_columns()
+        elif family.censored:
+            self.order = np.lexsort((y > 0, -np.abs(y)))
+            self.times, self.signed = y[self.order], self._signed_columns()
 
     def predict(self, coef: np.ndarray) -> np.ndarray:
         return self.part.predict(coef[:, self.columns])
 
     def _signed_columns(self) -> np.ndarray:
-        part, k, sign = self.part, self.part.n_fixed, 1 - 2 * self.y
+        part, k, sign = self.part, self.part.n_fixed, self.sign
         shape = (part.width - k + len(self.whiten), part.n)
         dtype = np.dtype(np.float64 if shape[0] * shape[1] <= DENSE_VALUES else np.float32)
         require_memory(
@@ -107,17 +115,25 @@ class Chain:
 
         offset = model.whiten @ (self.coef[:k] - fixed()) * bool(len(signed))
         eta = model.part.predict(np.concatenate([fixed() + model.root @ offset, coef])[None])[0]
-        margins = np.tile(((1 - 2 * model.y) * eta)[model.order], (2, 1))
+        margins = np.tile((model.sign * eta)[model.order], (2, 1))
         loss = np.array([model.family.loss(model.y, eta), 0.0])
         if len(signed):
-            loss[0] = logistic_loss(margins[0], signed[0], 0.0, signed[0], 0.0, margins[1], np.inf)
+            loss[0] = true_loss(model.times, margins[0], signed[0], 0.0, signed[0], 0.0, margins[1], np.inf)
         out, done = np.empty((length, len(coef)), np.float32), 0
         while done < length:
             work = (np.count_nonzero(coef) + 20) * (len(coef) + model.part.n * bool(len(signed)))
             part = out[done : done + max(int(_WORK_PER_CALL / work), 1)]
             state = coef, slab, offset, score, margins, loss
             run_sweeps(
-                expansion.gram, signed, model.sizes, model.n_features, model.df, *state, self.rng, part
+                expansion.gram,
+                signed,
+                model.times,
+                model.sizes,
+                model.n_features,
+                model.df,
+                *state,
+                self.rng,
+                part,
             )
             done += len(part)
             runner.advance(share * len(part) / length)

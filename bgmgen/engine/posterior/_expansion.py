@@ -6,6 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from ..design import Design
+from ..families import Family
+from ..solver import beyond_diagonal
 
 
 class Expansion:
@@ -14,12 +16,16 @@ class Expansion:
     When the features' coefficients move by d, the best fixed ones move by ``-on_fixed @ d``.
     """
 
-    def __init__(self, part: Design, curvature: np.ndarray | None, n_effects: int) -> None:
-        """``curvature`` is by row, or None for 1. Where classes separate it vanishes, so it is given a floor."""
+    def __init__(self, part: Design, family: Family, y: np.ndarray, eta: np.ndarray, n_effects: int) -> None:
+        """``eta`` has a row for each point to average over. Where classes separate, the curvature is given a floor."""
         k = part.n_fixed
-        if curvature is not None:
-            curvature = curvature + max(n_effects / 3 - curvature.sum(), 0.0) / part.n
-        full = part.gram(curvature)
+        if family.quadratic:
+            full = part.gram(None)
+        else:
+            curvature = family.curvature(y, eta).mean(axis=0)
+            full = part.gram(curvature + max(n_effects / 3 - curvature.sum(), 0.0) / part.n)
+            for point in eta:
+                full -= beyond_diagonal(part, family, y, point) / len(eta)
         self.part, self.total = part, full[0, 0]
         self.inverse = linalg.pinvh(full[:k, :k], rtol=1e-6)
         self.on_fixed = self.inverse @ full[:k, k:]

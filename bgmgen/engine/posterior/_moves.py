@@ -1,6 +1,6 @@
 """The sweeps of one chain that samples which features matter.
 
-Moves are drawn from a quadratic model of the loss, which for least squares is the loss. For the logistic loss each is
+Moves are drawn from a quadratic model of the loss, which for least squares is the loss. For the other losses each is
 then accepted with probability min(1, exp(change of the model - change of the loss)). That is delayed acceptance
 (Christen and Fox 2005), and it makes the draws those of the true posterior however rough the model is.
 """
@@ -11,51 +11,18 @@ import numpy as np
 
 from ..compiling import kernel
 from ._gibbs import draw_effect, draw_odds, draw_slab, set_effect
+from ._losses import true_loss
 
 _NEGLIGIBLE = 10.0  # A place whose log weight is this far below the best is not offered.
-_ROWS = 256
 # Each further effect is this much less likely a priori. With more features than rows, the data alone cannot rule out
 # many weak effects and little noise.
 _SPARSITY = 1.1
 
 
 @kernel
-def logistic_loss(
-    margin: np.ndarray, one: np.ndarray, a: float, two: np.ndarray, b: float, out: np.ndarray, limit: float
-) -> float:
-    """sum(log(1 + exp(t))) at ``t = margin + a one + b two``, which goes to ``out``. It stops once past ``limit``.
-
-    Calls of exp and log would keep the loop from using vector instructions. So exp(-|t|) is a Taylor series at
-    |t| / 64, squared six times, and one logarithm serves a product of many rows. A row's error is below 1e-11.
-    """
-    total = 0.0
-    for first in range(0, len(margin), _ROWS):
-        last = first + _ROWS
-        m, x, z, t = margin[first:last], one[first:last], two[first:last], out[first:last]
-        positive, product = 0.0, 1.0
-        for i in range(len(m)):
-            t[i] = value = m[i] + a * x[i] + b * z[i]
-            u = abs(value)
-            positive += 0.5 * (value + u)
-            u = (u if u < 40.0 else 40.0) * (-1 / 64)
-            e = 1 + u * (
-                1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u * (1 / 5040))))))
-            )
-            e *= e
-            e *= e
-            e *= e
-            e *= e
-            e *= e
-            product *= 1 + e * e
-        total += positive + np.log(product)
-        if total > limit:
-            break
-    return total
-
-
-@kernel
 def _accepts(
     signed: np.ndarray,
+    times: np.ndarray,
     margins: np.ndarray,
     loss: np.ndarray,
     j: int,
@@ -70,7 +37,7 @@ def _accepts(
         loss[0] += modelled
         return True
     now, limit = int(loss[1]), loss[0] + modelled + rng.standard_exponential()
-    new = logistic_loss(margins[now], signed[j], a, signed[k], b, margins[1 - now], limit)
+    new = true_loss(times, margins[now], signed[j], a, signed[k], b, margins[1 - now], limit)
     if new > limit:
         return False
     loss[0], loss[1] = new, 1 - now
@@ -123,6 +90,7 @@ def _new_place(
 def run_sweeps(
     gram: np.ndarray,
     signed: np.ndarray,
+    times: np.ndarray,
     sizes: np.ndarray,
     n_features: int,
     df: float,
@@ -137,10 +105,10 @@ def run_sweeps(
 ) -> None:
     """Write the coefficients after each sweep to a row of ``out``. The arguments from ``coef`` on are the state.
 
-    ``signed`` has a row for each feature, then for each fixed direction: how it moves the margins (1 - 2 y) eta. With
-    no rows, the model is the loss. ``df`` is that of the noise, or 0 if its variance is 1. ``slab`` is each effect's
-    size, and ``offset`` the fixed directions' coefficients, which are standard normal under the model. ``loss`` is the
-    loss, and which row of ``margins`` is current.
+    ``signed`` has a row for each feature, then for each fixed direction: how it moves the margins, which are
+    (1 - 2 y) eta or, with Cox's ``times``, eta. With no rows, the model is the loss. ``df`` is that of the noise, or 0
+    if its variance is 1. ``slab`` is each effect's size, and ``offset`` the fixed directions' coefficients, which are
+    standard normal under the model. ``loss`` is the loss, and which row of ``margins`` is current.
     """
     width = len(coef)
     half_diagonal, work, weight = np.empty(width), np.empty(width), np.empty(2 * len(sizes))
@@ -167,7 +135,7 @@ def run_sweeps(
             change = new - coef[j]
             if change != 0:
                 modelled = change * (change * half_diagonal[j] - score[j])
-                if _accepts(signed, margins, loss, j, change, j, 0.0, modelled, rng):
+                if _accepts(signed, times, margins, loss, j, change, j, 0.0, modelled, rng):
                     set_effect(gram, score, coef, j, new)
                     slab[j] = drawn // 2
             if coef[j] != 0:
@@ -183,14 +151,23 @@ def run_sweeps(
             old = coef[j]
             modelled = old * (old * half_diagonal[j] + score[j])
             modelled += new * (new * half_diagonal[k] - score[k] - old * gram[j, k])
-            if _accepts(signed, margins, loss, j, -old, k, new, modelled, rng):
+            if _accepts(signed, times, margins, loss, j, -old, k, new, modelled, rng):
                 set_effect(gram, score, coef, j, 0.0)
                 set_effect(gram, score, coef, k, new)
                 slab[k], active[which] = slab[j], k
         for j in range(len(signed) - width):
             new = rng.standard_normal()
             if _accepts(
-                signed, margins, loss, width + j, new - offset[j], 0, 0.0, (new**2 - offset[j] ** 2) / 2, rng
+                signed,
+                times,
+                margins,
+                loss,
+                width + j,
+                new - offset[j],
+                0,
+                0.0,
+                (new**2 - offset[j] ** 2) / 2,
+                rng,
             ):
                 offset[j] = new
         for j in range(width):

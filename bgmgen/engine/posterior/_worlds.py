@@ -101,7 +101,7 @@ class _Chain:
         self.part, self.y, self.family, self.coef, self.n_features = part, y, family, coef, n_features
         k, size = part.n_fixed, int(np.count_nonzero(coef[part.n_fixed :]))
         eta = part.predict(coef[None])[0]
-        self.model = Expansion(part, None if family.quadratic else family.curvature(y, eta), size)
+        self.model = Expansion(part, family, y, eta[None], size)
         self.damping = 1.0
         self._expand(eta)
         error = self.model.standard_error(family.noise_variance(self.loss, part.n))

@@ -3,7 +3,7 @@
 from ._covariates import adjusted, determines, unexplained
 from ._cv import Choice
 from ._folds import assign_folds
-from ._lasso import EXCLUDED, Lasso
+from ._lasso import EXCLUDED, Lasso, beyond_diagonal
 from ._newton import Losses, descend
 from ._problem import Problem, Selection, Signal, Stream
 from ._quadratic import solve_batch, violations

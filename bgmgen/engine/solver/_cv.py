@@ -27,7 +27,7 @@ class Choice:
     """The largest penalty whose error is within one standard error of the least."""
     least_error: float
     score: float
-    """The share of held-out deviance that the features explain, at the least error."""
+    """The share of held-out deviance that the features explain, or the family's own score, at the least error."""
     converged: bool
 
 
@@ -48,7 +48,7 @@ def cross_validate(
             runner.advance((curve.progress - before) * share / len(curves))
     steps = np.mean([curve.chosen_steps() for curve in curves], axis=0)
     one_se, least_error = base.penalty * PATH_STEP**steps
-    score = np.mean([1 - min(curve.error) / max(curve.error[0], 1e-300) for curve in curves])
+    score = np.mean([curve.score() for curve in curves])
     return Choice(float(one_se), float(least_error), float(score), all(curve.converged for curve in curves))
 
 
@@ -61,6 +61,7 @@ class _Curve:
         self._unseen = unseen_directions(base.design, folds)
         self._batches: dict[int, Lasso] = {}
         self._losses, self._last_losses = np.empty(len(folds)), np.zeros(len(folds))
+        self._eta, self._best_eta = np.empty((2, base.design.n))
         self.error: list[float] = []
         self.se: list[float] = []
         self.converged = True
@@ -77,10 +78,13 @@ class _Curve:
         batch.solve(base.penalty * PATH_STEP ** len(self.error), _TOL)
         for fold, (rows, eta) in enumerate(zip(folds, batch.eta, strict=True), first):
             self._losses[fold] = mean_loss(base.family, base.y[0], eta, rows, self._unseen[fold])
+            self._eta[rows] = eta[rows]
 
     def collect(self) -> bool:
         """Record the step just taken. True if the curve is finished."""
         error = float(self._sizes @ self._losses)
+        if error < min(self.error, default=np.inf):
+            self._best_eta[:] = self._eta
         self.error.append(error)
         self.se.append(float(np.sqrt(self._sizes @ (self._losses - error) ** 2 / (len(self._folds) - 1))))
         finished = self._past_the_minimum() or len(self.error) == _MAX_STEPS or error < 1e-4 * self.error[0]
@@ -90,6 +94,10 @@ class _Curve:
             self.converged = all(batch.converged for batch in self._batches.values())
             self._batches.clear()
         return finished
+
+    def score(self) -> float:
+        own = self._base.family.held_out_score(self._base.y[0], self._best_eta, self._folds)
+        return 1 - min(self.error) / max(self.error[0], 1e-300) if own is None else own
 
     def _past_the_minimum(self) -> bool:
         """The small penalties are the slow ones, so stop once the error has clearly risen or long been flat."""

@@ -19,7 +19,7 @@ def assign_folds(
     """The rows that each fold holds out.
 
     Folds are balanced by class and, given ``samples`` (codes from 0), hold out whole samples. There are fewer
-    than ``n_folds`` if that is needed for each fold to hold both classes.
+    than ``n_folds`` if that is needed for each fold to hold both classes, or an event.
     """
     units = np.arange(len(y)) if samples is None else samples
     sizes = np.bincount(units)
@@ -28,7 +28,7 @@ def assign_folds(
     if (marks := family.strata(y)) is not None:
         cases = np.bincount(units, weights=marks)
         strata = (cases > 0).astype(int) + (cases == sizes)  # Controls only, mixed, cases only.
-        most = min(int((cases > 0).sum()), int((cases < sizes).sum()))
+        most = min(int((cases > 0).sum()), len(sizes) if family.censored else int((cases < sizes).sum()))
     n_folds = min(n_folds, most)
     order = rng.permutation(len(sizes))
     order = order[np.argsort(strata[order], kind="stable")]

@@ -26,6 +26,14 @@ EXCLUDED = 1e100
 _MAX_ROUNDS = 1000
 
 
+def beyond_diagonal(part: Design, family: Family, y: np.ndarray, eta: np.ndarray) -> np.ndarray | float:
+    """What to subtract from X'WX to get the Hessian, where the loss is no sum over rows."""
+    if not len(rows := family.off_diagonal(y, eta)):
+        return 0.0
+    products = part.score(rows)
+    return products.T @ products
+
+
 class Lasso:
     """A batch of fits. ``coef``, ``eta`` and ``gradient`` have a row per problem.
 
@@ -179,11 +187,8 @@ class Lasso:
             )
 
         def hessian_at(point: np.ndarray, problem: int) -> np.ndarray:
-            return part.gram(
-                self.family.curvature(
-                    self.y[problem], part.predict(point[None])[0], self._row_weights[problem]
-                )
-            )
+            y, eta = self.y[problem], part.predict(point[None])[0]
+            return part.gram(self.family.curvature(y, eta, self._row_weights[problem]))
 
         def value_at(point: np.ndarray, problem: int) -> float:
             return self.family.loss(self.y[problem], part.predict(point[None])[0], self._row_weights[problem])

@@ -104,6 +104,11 @@ def _require_support_for_samples(method: Method, request: Request) -> None:
 
 
 def _require_support_for_families(method: Method, planned: Plan) -> None:
+    if not method.censoring and any(each.event for each in planned.contrasts):
+        raise ArgumentError(
+            Remedy("{} cannot honour censored times, and so no {event}.", method.title(method.defaults)),
+            use_instead(lambda other: other.censoring),
+        )
     if refused := [each for each in planned.contrasts if not method.fits(each.family.name)]:
         family, responses = refused[0].family.name, dict.fromkeys(each.response for each in refused)
         raise ArgumentError(

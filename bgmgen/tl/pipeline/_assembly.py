@@ -90,7 +90,7 @@ def _describe(contrast: Contrast) -> dict[str, Any]:
         "reference": contrast.reference,
         "split": contrast.split,
         "n_obs": len(contrast.y),
-        "n_case": int(contrast.y.sum()) if contrast.family.labels else 0,
+        "n_case": int((contrast.y > 0).sum()) if contrast.family.labels or contrast.event else 0,
         "n_samples": 0,
         "n_tested": 0,
         "skipped": "",

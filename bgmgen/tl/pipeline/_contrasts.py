@@ -15,14 +15,14 @@ from ... import _data, _results
 from ..._utils import MIN_CLASS, MIN_ROWS, check_count, once_each
 from ...engine.families import Family
 from ...errors import DataError, Message, Remedy
-from . import _columns, _doubts
+from . import _columns, _doubts, _survival
 from ._dependence import Nesting, Units
 from ._responses import Comparison, comparisons
 
 _MAX_CONTRASTS = 10_000
 _MAX_LEVELS = 1000
 _FEW_SAMPLES = 4
-_FEW_ROWS = 10
+_FEW_ROWS, _FEW_EVENTS = 10, 25
 _TOO_FEW = (
     "That is too few to judge variation between samples. The selection describes these samples; it does not "
     "support a claim about others, and its false discovery rate across samples is not assured."
@@ -44,6 +44,7 @@ class Request:
     covariates: Any = None
     sample_key: str | Literal[False] | None = None
     split_by: str | None = None
+    event: str | None = None
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Request:
@@ -66,6 +67,7 @@ class Contrast:
     skipped: str
     nesting: Nesting | None = None
     """The donors or samples that the call seems to have left out."""
+    event: str = ""
 
 
 @dataclass(frozen=True)
@@ -125,21 +127,7 @@ def plan(adata: AnnData, request: Request) -> Plan:
     ):
         tested[others.index], reason = False, "no gene" if marked is None else reason
         notes.append(_doubts.other_features(others.unique(), adata.var_names[others.index]))
-    as_numbers = covariates + responses * (
-        request.family == "auto" and not groups and request.reference is None
-    )
-    for name in [*responses, *covariates, request.split_by, request.sample_key]:
-        if isinstance(name, str) and name in obs.columns:
-            values = _columns.column(obs, name)[wanted]
-            notes += _doubts.missing_as_text(values) + (_doubts.codes(values) if name in as_numbers else [])
-
-    compared = [
-        comparison
-        for name in responses
-        for comparison in comparisons(
-            _columns.column(obs, name), wanted, request.family, groups, request.reference
-        )
-    ]
+    compared = _compare(obs, request, wanted, notes)
     parts = _parts(obs, request.split_by, wanted, len(compared), notes)
     cells = [
         (each, level, np.flatnonzero(each.observed() & part)) for each in compared for level, part in parts
@@ -189,9 +177,34 @@ def plan(adata: AnnData, request: Request) -> Plan:
     data = Data(matrix, adjusting, None if samples is None else samples[used], min_obs, not tested.all())
     levels = {name: _columns.labels(obs[name], used)[1] for name, (_, coded) in adjusting.items() if coded}
     fitted_on = {"n_obs": adata.n_obs, **preparation}
+    if compared[0].event:
+        fitted_on["event"] = compared[0].event
     return Plan(
         data, contrasts, columns, np.flatnonzero(used), levels, reason, params, fitted_on, notes, hint
     )
+
+
+def _compare(obs: pd.DataFrame, request: Request, wanted: np.ndarray, notes: list[str]) -> list[Comparison]:
+    """What the responses stand for. Doubts about the call's columns go to ``notes``."""
+    responses = _columns.as_list("response", [None] if request.response is None else request.response)
+    groups, covariates = (_columns.as_list(name, getattr(request, name)) for name in ("groups", "covariates"))
+    compares = bool(groups) or request.reference is not None
+    _survival.check_request(responses, request.event, request.family, compares, covariates)
+    guessed = responses * (request.family == "auto" and not compares and request.event is None)
+    for name in [*responses, *covariates, request.split_by, request.sample_key, request.event]:
+        if isinstance(name, str) and name in obs.columns:
+            values = _columns.column(obs, name)[wanted]
+            notes += _doubts.missing_as_text(values)
+            notes += _doubts.codes(values) if name in covariates + guessed else []
+            notes += _survival.censoring_hint(obs, name) if name in guessed else []
+    columns = [_columns.column(obs, name) for name in responses]
+    if request.event is not None:
+        return [_survival.survival(columns[0], _columns.column(obs, request.event), wanted)]
+    return [
+        each
+        for values in columns
+        for each in comparisons(values, wanted, request.family, groups, request.reference)
+    ]
 
 
 def refuse_if_none(outcomes: list[tuple[str, str]]) -> None:
@@ -245,9 +258,11 @@ def _contrast(
         comparison.name if request.split_by is None else f"{comparison.name} | {request.split_by} = {level}"
     )
     y, labels = comparison.y(rows), comparison.family.labels
-    skipped = comparison.fault or _too_little(comparison, y)
+    skipped = comparison.fault or too_little(comparison, y)
     if not skipped and samples is not None:
         sides = {comparison.group: y == 1, comparison.reference: y == 0} if labels else {"": y == y}
+        if comparison.event:
+            sides = {comparison.event: y > 0}
         counts = {side: len(np.unique(samples[rows][members])) for side, members in sides.items()}
         found = " and ".join(f"{count} in {side!r}" if side else str(count) for side, count in counts.items())
         found = f"The samples in {request.sample_key!r} number {found}."
@@ -258,6 +273,9 @@ def _contrast(
     if not skipped and labels and (smaller := int(min(y.sum(), len(y) - y.sum()))) < _FEW_ROWS:
         text = f"One class has only {smaller} rows, so whatever is selected rests on those few."
         doubts.append((name, Message(text, code="small-class")))
+    if not skipped and comparison.event and (events := int((y > 0).sum())) < _FEW_EVENTS:
+        text = f"There are only {events} events, so whatever is selected rests on those few."
+        doubts.append((name, Message(text, code="few-events")))
     return Contrast(
         name,
         comparison.response,
@@ -268,10 +286,11 @@ def _contrast(
         position[rows],
         y,
         skipped,
+        event=comparison.event,
     )
 
 
-def _too_little(comparison: Comparison, y: np.ndarray) -> str:
+def too_little(comparison: Comparison, y: np.ndarray) -> str:
     name, n = comparison.response, len(y)
     if comparison.case is not None:
         cases = int(y.sum())
@@ -284,6 +303,11 @@ def _too_little(comparison: Comparison, y: np.ndarray) -> str:
         return (
             f"{name!r} has {'no values' if n == 0 else f'a value in only {n} rows'}; a fit needs {MIN_ROWS}."
         )
+    elif comparison.event:
+        if (events := int((y > 0).sum())) < MIN_CLASS:
+            return f"{name!r} has {events or 'no'} events in {n:,} rows; a fit needs {MIN_CLASS}."
+        if (y == y[y > 0].min()).sum() == (np.abs(y) >= y[y > 0].min()).sum():
+            return f"All events of {name!r} are at one time, which no row outlasts."
     elif np.ptp(y) <= 1e-14 * np.abs(y).max():
         return f"{name!r} is constant: it is {y[0]:g} in all {n:,} rows."
     return ""

@@ -51,7 +51,8 @@ def fit_model(
         coef[np.concatenate(sets)] = stand_ins(design, y, family, sets, fit, runner)
     effect = columns.spread(coef, signed=True) / columns.sd
     residual = -family.gradient(y, fit.eta)
-    return Model(effect, weight, fit.coef[0], *_covariate_terms(problem, fit, covariates), residual)
+    baseline = 0.0 if family.censored else fit.coef[0]  # A hazard is relative to that of the mean row.
+    return Model(effect, weight, baseline, *_covariate_terms(problem, fit, covariates), residual)
 
 
 def _covariate_terms(problem: Problem, fit: Refit, covariates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -83,6 +83,8 @@ def fit_contrast(
         return message_of(reason)
     free, scale = adjusted(problem)
     selection = engine(free, runner)
+    if contrast.event and selection.signals is not None:  # The sampler holds nothing out.
+        selection = replace(selection, cv_score=free.tune(1, runner, 0.0)[1].score)
     copies = []
     if name_copies and selection.is_little(fdr):
         copies = [pair for pair in near_copies(free, selection, runner) if selection.qvalue[pair[0]] > fdr]

@@ -35,6 +35,8 @@ def summarise(
         compared = (
             f"{family.name}; {cases:,} cases of {contrast.group!r}, {n - cases:,} of {contrast.reference!r}"
         )
+    elif contrast.event:
+        compared = f"{family.name}; {n:,} rows, {int((contrast.y > 0).sum()):,} events of {contrast.event}"
     else:
         compared = f"{family.name}; {n:,} rows"
     if fit.n_samples:

@@ -12,13 +12,21 @@ from ..._utils import MIN_CLASS, MIN_ROWS, listing
 from ...engine.families import Family
 from ...errors import DataError, Remedy
 from . import _columns
+from ._contrasts import too_little
 from ._responses import comparisons
+from ._survival import survival
 
 _NUMERIC_TYPES = ("integer", "floating", "mixed-integer-float", "decimal")
 
 
 def read_target(y: Any, family: str) -> tuple[np.ndarray, np.ndarray, Family, np.ndarray | None]:
     """Which rows have a response, its numbers there, its family and, for labels, the control and the case label."""
+    if isinstance(y, np.ndarray) and y.dtype.names:
+        return _read_survival(y, family)
+    if family == "cox":
+        raise DataError(
+            "The cox family needs a structured y, with a field for the event and one for the time."
+        )
     values = _as_column(y)
     everywhere = np.ones(len(values), dtype=bool)
     comparison, *others = comparisons(values, everywhere, family, [], None)
@@ -36,6 +44,25 @@ def read_target(y: Any, family: str) -> tuple[np.ndarray, np.ndarray, Family, np
     if counts.min() < MIN_CLASS:
         raise DataError(f"y has classes of {counts[0]} and {counts[1]} rows; each needs {MIN_CLASS}.")
     return observed, response, comparison.family, values[observed].iloc[first].to_numpy()
+
+
+def _read_survival(y: np.ndarray, family: str) -> tuple[np.ndarray, np.ndarray, Family, None]:
+    """As scikit-survival has it: truth values for the event, and numbers for the time."""
+    fields = sorted(y.dtype.names or (), key=lambda name: y[name].dtype != bool)
+    if (
+        y.ndim != 1
+        or [y[name].dtype == bool for name in fields] != [True, False]
+        or family not in ("auto", "cox")
+    ):
+        raise DataError(
+            "A structured y needs the cox family, and two fields: the event as bool, and the time."
+        )
+    event, time = pd.Series(y[fields[0]], name="event"), pd.Series(y[fields[1]], name=fields[1])
+    comparison = survival(time, event, np.ones(len(y), dtype=bool))
+    response = comparison.values[observed := comparison.observed()]
+    if fault := too_little(comparison, response):
+        raise DataError(fault)
+    return observed, response, comparison.family, None
 
 
 def _as_column(y: Any) -> pd.Series:

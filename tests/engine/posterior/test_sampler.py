@@ -6,7 +6,7 @@ from bgmgen._utils import Runner
 from bgmgen.engine.design import prepare
 from bgmgen.engine.families import FAMILIES, Family, Linear
 from bgmgen.engine.posterior import _chain, _sampler, sample_posterior
-from bgmgen.engine.posterior._moves import logistic_loss
+from bgmgen.engine.posterior._losses import logistic_loss
 from bgmgen.engine.solver import Problem
 
 SIZES = np.array([0.4, 1.2])
