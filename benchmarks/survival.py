@@ -16,7 +16,6 @@ import tempfile
 import time
 import warnings
 import zlib
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +55,6 @@ ad.cv_grpnet(x, glm, n_folds=10, lmda_path_size=30, min_ratio=0.01, intercept=Fa
 print(time.perf_counter() - start)"""
 
 
-@cache
 def tumours() -> np.ndarray:
     x = bg.datasets.nki().X.astype(float)
     return (x - x.mean(axis=0)) / x.std(axis=0)

@@ -11,7 +11,7 @@ from .. import _results, get
 from .._utils import progress
 from . import _figures
 
-_OPTIONAL = ("effect", "fold", "log2fc", "pct_case", "pct_reference", "frequency")
+_OPTIONAL = ("effect", "fold", "hazard_ratio", "log2fc", "pct_case", "pct_reference", "frequency")
 
 
 def feature_sections(

@@ -51,6 +51,12 @@ def methods(info: dict[str, Any], contrasts: pd.DataFrame) -> str:
         *_data(params, fitted, folds=info["unit"] == "features"),
         *procedure,
     ]
+    if event := info["fitted_on"].get("event"):
+        sentences.append(
+            f"Cox's model is bgmgen's extension of the method. There were {_span(fitted['n_case'])} events ({event}), "
+            "and ties were handled as by Efron. The concordance is that of a cross-validated lasso on all features, at "
+            "its best penalty."
+        )
     if info["fitted_on"].get("refitted"):
         sentences.append(
             "Effects come from a refit on the selection, without a lasso penalty, and the selection biases them upward."
@@ -81,6 +87,8 @@ def _models(params: dict[str, Any], fitted: pd.DataFrame, most: int | None = Non
         ["family", fitted["response"].where(fitted["group"] != "", "")], sort=False
     ):
         model = f"{family} regression of {_joined(rows['response'])}"
+        if family == "cox":
+            model = f"Cox regression of {_joined(rows['response'])} with the event {params['event']}"
         if rows["group"].iloc[0]:
             references = rows["reference"].replace("rest", "the rest")
             each = "each of " if rows["group"].nunique() > 1 else ""

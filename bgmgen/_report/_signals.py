@@ -34,6 +34,7 @@ def signal_sections(
                 ],
                 "effect": (effect := rows[_results.EFFECT].iloc[0]),
                 **({"fold": np.exp(effect)} if _results.is_log_fold(result) else {}),
+                **({"hazard_ratio": np.exp(effect)} if "event" in result.params else {}),
                 "mixture": rows[_results.MIXTURE].all(),
             }
             for _, rows in own.groupby("signal")

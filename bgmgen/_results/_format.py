@@ -58,12 +58,13 @@ class Result:
 
     ``tables["contrasts"]`` has a row per array column, skipped contrasts included:
 
-    - ``contrast``, ``response``, ``family`` ("linear" or "logistic"), and ``group``, ``reference`` and
+    - ``contrast``, ``response``, ``family`` ("linear", "logistic" or "cox"), and ``group``, ``reference`` and
       ``split`` ("" where they do not apply);
-    - ``n_obs``, ``n_case`` (0 if linear), ``n_samples`` (0 without ``sample_key``), ``n_tested``;
+    - ``n_obs``, ``n_case`` (0 if linear; if cox, the events), ``n_samples`` (0 without ``sample_key``), ``n_tested``;
     - ``skipped``: why it was not fitted, or "";
-    - ``penalty``, ``cv_score`` (the share of held-out deviance explained) and ``threshold`` (on the scale of
-      ``statistic``, at the level of the fit), each NaN where there is none; ``converged``; ``summary``;
+    - ``penalty``, ``cv_score`` (the share of held-out deviance explained; if cox, the concordance) and ``threshold``
+      (on the scale of ``statistic``, at the level of the fit), each NaN where there is none; ``converged``;
+      ``summary``;
     - ``checksum``, ``covariate_checksum`` and ``sample_checksum``: numbers by which `tl.audit` notices that the
       data have changed; NaN where none was stored.
 

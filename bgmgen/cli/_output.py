@@ -90,9 +90,13 @@ def show(adata: AnnData, keys: list[str], paths: list[Path], *, note: str | None
         of_signals = get.info(adata, key)["unit"] == "signals"
         table = get.signals(adata, key) if of_signals else get.results(adata, key).query("selected")
         table = _results.for_display(adata, key, table)
-        if not of_signals and _results.is_log_fold(_results.read(adata, key)):
+        result = _results.read(adata, key)
+        if not of_signals and (_results.is_log_fold(result) or "event" in result.params):
+            form = "HR\u00a0{:.3g}" if "event" in result.params else "{:.3g}x"
             pairs = zip(table["label"], table[_results.EFFECT], strict=True)
-            table["label"] = [f"{label}\u00a0({math.exp(effect):.3g}x)" for label, effect in pairs]
+            table["label"] = [
+                f"{label}\u00a0({form.format(math.exp(min(effect, 700)))})" for label, effect in pairs
+            ]
         click.echo(f"\n{_SIGNALS}" if of_signals else "")
         for row in get.contrasts(adata, key).to_dict("records"):
             chosen = table[table["contrast"] == row["contrast"]]

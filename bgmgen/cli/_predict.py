@@ -49,6 +49,8 @@ def predict(result: Path, file: Path, key: str | None, out: Path | None, **readi
     if _results.is_log_fold(stored):
         table = table.join(np.exp(table).add_suffix("_fold"))
         inform("A drug's column is the natural logarithm of the fold resistance in its _fold column.")
+    if "event" in stored.params:
+        inform("A prediction is the natural logarithm of the hazard, relative to the mean training row.")
     inform("These predictions are for research, and not for clinical use.")
     if out is None:
         click.echo(table_text(table), nl=False)

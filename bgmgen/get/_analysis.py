@@ -30,11 +30,12 @@ def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> 
     A table with these columns:
 
     - ``contrast``, ``response``, ``family``, and ``group``, ``reference`` and ``split`` where they apply;
-    - ``n_obs``, ``n_case``, ``n_samples`` and ``n_tested``, as they were at the fit;
+    - ``n_obs``, ``n_case`` (for survival, the events), ``n_samples`` and ``n_tested``, as they were at the fit;
     - ``fdr``, ``n_selected``, and ``least_fdr``, the least level that selects something (NaN if none does).
       These cover the features that the AnnData holds now. For `tl.signals`, ``n_selected`` counts signals;
     - ``skipped``: why the contrast was not fitted, or "";
-    - ``penalty``, ``cv_score`` (the share of held-out deviance explained), ``threshold`` (on the scale of
+    - ``penalty``, ``cv_score`` (the share of held-out deviance explained or, for survival, the held-out
+      concordance), ``threshold`` (on the scale of
       the statistic, at the level of the fit) and ``converged``.
     """
     result = _results.read(adata, key)

@@ -49,7 +49,8 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
     - if a contrast compares groups, ``log2fc``, ``pct_case`` and ``pct_reference``: the fold change of the feature
       alone, and its share of non-zero rows on each side, as in scanpy. They are NaN for scaled values;
     - for HIV data ``fold``, the factor by which the mutation multiplies fold resistance, and ``mixture``, which marks
-      the features that only say that a position is mixed, and are no mutation.
+      the features that only say that a position is mixed, and are no mutation;
+    - for survival ``hazard_ratio``, per unit, of which ``effect`` is the logarithm.
 
     A result that was stored without one of these values has NaN there.
     """
@@ -86,6 +87,8 @@ def results(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> pd
         }
     if of_hiv:
         later |= {"fold": fold[row, column], "mixture": _results.mixtures(adata)[row]}
+    if "event" in result.params:
+        later["hazard_ratio"] = np.exp(result.effect[row, column])
     for name, values in later.items():  # A panel of such a name keeps it.
         table[f"{name}_" if name in table else name] = values
     return pd.DataFrame(table)

@@ -8,6 +8,7 @@ from ._levels import audit, levels
 from ._predictions import predictions
 from ._signals import signals
 from ._statistics import statistics
+from ._survival import survival
 
 __all__ = [
     "audit",
@@ -21,4 +22,5 @@ __all__ = [
     "predictions",
     "signals",
     "statistics",
+    "survival",
 ]

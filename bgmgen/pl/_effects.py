@@ -27,6 +27,10 @@ def _sizes(data: _lookup.Contrast) -> tuple[pd.DataFrame, str, bool]:
     table = data.selected
     if data.is_fold and table[_results.EFFECT].notna().all():
         return table.assign(coef=np.exp(table[_results.EFFECT])), "Fold change in resistance", True
+    if FAMILIES[data.about["family"]].censored:
+        if table[_results.EFFECT].notna().all():
+            return table.assign(coef=np.exp(table[_results.EFFECT])), "Hazard ratio per unit", True
+        return table.assign(coef=np.exp(table["coef"])), "Shrunk hazard ratio per SD", True
     scale = FAMILIES[data.about["family"]].scale or canvas.shortened([data.about["response"]])[0]
     return table, f"Effect ({scale} per SD)", False
 
@@ -56,9 +60,10 @@ def effects(
     show: bool | None = None,
     save: Save = None,
 ) -> Axes:
-    """The signed effects of the selected features, per standard deviation or, for HIV, as fold changes in resistance.
+    """The signed effects of the selected features, per standard deviation, or as fold resistance or hazard ratios.
 
-    They are the ``coef`` of `get.results`, which a penalty shrinks, or its ``fold``, which the selection inflates.
+    They are the ``coef`` of `get.results`, which a penalty shrinks, or its ``fold`` or ``hazard_ratio``, which the
+    selection inflates.
 
     Parameters
     ----------

@@ -47,6 +47,8 @@ def predictions(
         Where to draw. By default, a new figure.
     """
     contrasts, result = get.contrasts(adata, key), _results.read(adata, key)
+    if "event" in result.params:
+        raise DataError("Censored times cannot be set against their predictions.", "Use pl.survival.")
     name = _lookup.choose_contrast(contrasts, contrast)
     about, data = contrasts[contrasts["contrast"] == name].iloc[0], adata if new is None else new
     predicted = tl.predict(adata, data, key=key)[name].to_numpy()
@@ -61,37 +63,51 @@ def predictions(
         if about["group"]
         else _numbers(ax, x, y, about, _results.is_log_fold(result))
     )
-    seen = int(_results.seen_rows(result, data.obs_names[rows]).sum())
-    what = f"{len(x):,} new rows"
-    if seen == len(x):
-        what = f"{seen:,} training rows: not held out"
-    elif seen:
-        what = f"{len(x):,} rows, {seen:,} of them named like training rows: not held out"
+    what = provenance(result, data.obs_names[rows])
     canvas.caption(ax, f"{name}{score}\n{what}", x=ax.get_xlabel(), y=ax.get_ylabel())
     return ax
 
 
+def provenance(result: _results.Result, names: pd.Index) -> str:
+    """Whether these rows were held out, for a title."""
+    seen = int(_results.seen_rows(result, names).sum())
+    if seen == len(names):
+        return f"{seen:,} training rows: not held out"
+    if seen:
+        return f"{len(names):,} rows, {seen:,} of them named like training rows: not held out"
+    return f"{len(names):,} new rows"
+
+
+def in_split(obs: pd.DataFrame, about: pd.Series, result: _results.Result) -> np.ndarray:
+    """The rows of the contrast's level of ``split_by``."""
+    return (
+        _texts(obs, result.params["split_by"]) == about["split"]
+        if about["split"]
+        else np.ones(len(obs), bool)
+    )
+
+
+def _texts(obs: pd.DataFrame, name: str) -> np.ndarray:
+    from ..tl.pipeline import column, labels
+
+    codes, levels = labels(column(obs, name), np.ones(len(obs), bool))
+    return np.array([*levels, ""], dtype=object)[codes]
+
+
 def _observed(data: AnnData, about: pd.Series, result: _results.Result) -> np.ndarray:
     """The response as it was fitted, and NaN for the rows that the contrast does not cover."""
-    from ..tl.pipeline import column, labels, numbers
+    from ..tl.pipeline import column, numbers
 
     obs, rows = pd.DataFrame(data.obs), np.ones(data.n_obs, bool)
-
-    def texts(name: str) -> np.ndarray:
-        codes, levels = labels(column(obs, name), rows)
-        return np.array([*levels, ""], dtype=object)[codes]
-
     if about["group"]:
-        given = texts(about["response"])
+        given = _texts(obs, about["response"])
         compared = (given != "") if about["reference"] == "rest" else (given == about["reference"])
         values = np.where(given == about["group"], 1.0, np.where(compared, 0.0, np.nan))
     else:
         values = numbers(pd.to_numeric(column(obs, about["response"]).astype(object)), rows, "response")
         if _results.is_log_fold(result) and f"{about['response']}_fold" not in obs:
             values = np.log(np.where(values > 0, values, np.nan))
-    if about["split"]:
-        values = np.where(texts(result.params["split_by"]) == about["split"], values, np.nan)
-    return values
+    return np.where(in_split(obs, about, result), values, np.nan)
 
 
 def _numbers(ax: Axes, x: np.ndarray, y: np.ndarray, about: pd.Series, is_fold: bool) -> str:

@@ -206,7 +206,8 @@ def _describe(params: Params, fitted: pd.DataFrame) -> list[str]:
     guards = "; ".join(
         f"a {each.name} effect had to keep its sign by two standard errors in least squares on the support"
         if each.quadratic
-        else f"in a {each.name} fit, mirrors of features outside the support counted towards the threshold"
+        else f"in a {'Cox' if each.censored else each.name} fit, mirrors of features outside the support counted "
+        "towards the threshold"
         for each in families
     )
     additions = f"As further additions, each surviving pair was refitted against all features, and {guards}."

@@ -22,7 +22,7 @@ class Cox(Family):
     R_t is the sum of exp(eta) over the rows at risk at t, and E_t that over its events.
     """
 
-    name, scale, censored, score_name, least_good_score = "cox", "log hazard", True, "concordance", 0.6
+    name, scale, censored, least_good_score = "cox", "log hazard", True, 0.6
 
     @staticmethod
     def response(time: np.ndarray, event: np.ndarray) -> np.ndarray:

@@ -25,8 +25,8 @@ class Family(ABC):
     """Whether y marks a case group, and so is fixed within a sample. Otherwise it is a measurement."""
     censored = False
     """Whether y holds times with their events. The loss then ignores the intercept."""
-    score_name, least_good_score = "deviance explained", 0.05
-    """What the score of cross-validation is. Fits of pure noise stay well below the second."""
+    least_good_score = 0.05
+    """Of cross-validation. Fits of pure noise stay well below it."""
     quadratic = False
     """Whether the Hessian is X'X at every eta, so that fits and refits are by least squares."""
     curvature_is_bound = False
