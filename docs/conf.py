@@ -19,8 +19,11 @@ from sphinx.writers.html5 import HTML5Translator
 import bgmgen
 
 NAVIGATION = {
-    "Tutorials": ("notebooks", "quickstart signals donors hiv glucocorticoid simulations"),
-    "Manual": ("docs", "method rules signals experiments inputs data results prediction cli clusters"),
+    "Tutorials": ("notebooks", "quickstart signals donors hiv survival glucocorticoid simulations"),
+    "Manual": (
+        "docs",
+        "method rules signals survival experiments inputs data results prediction cli clusters",
+    ),
     "Measurements": ("docs", "accuracy case-studies comparison speed"),
     "Reference": ("docs", "api ../CHANGELOG architecture"),
 }

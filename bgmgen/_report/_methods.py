@@ -88,7 +88,7 @@ def _models(params: dict[str, Any], fitted: pd.DataFrame, most: int | None = Non
     ):
         model = f"{family} regression of {_joined(rows['response'])}"
         if family == "cox":
-            model = f"Cox regression of {_joined(rows['response'])} with the event {params['event']}"
+            model = f"Cox regression of {_joined(rows['response'])} (with the events in {params['event']!r})"
         if rows["group"].iloc[0]:
             references = rows["reference"].replace("rest", "the rest")
             each = "each of " if rows["group"].nunique() > 1 else ""

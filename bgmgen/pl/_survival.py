@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -73,7 +73,7 @@ def survival(
     time, event, risk = time[rows], event[rows] == 1, risk[rows]
     count = check_count("n_groups", n_groups, 1, len(_COLOURS))
     group = np.unique(count * stats.rankdata(risk) // (len(risk) + 1), return_inverse=True)[1]
-    names = _NAMES.get(count := group.max() + 1) or [f"Risk {n + 1} of {count}" for n in range(count)]
+    names = _NAMES.get(count := int(group.max()) + 1) or [f"Risk {n + 1} of {count}" for n in range(count)]
     colours = [_COLOURS[at] for at in np.linspace(0, len(_COLOURS) - 1, count).round().astype(int)]
 
     ax, entries = canvas.axes(ax, 6, 3.6 + canvas.LINE * count), {}
@@ -96,7 +96,7 @@ def survival(
 
 
 def _at_risk(ax: Axes, times: list[np.ndarray], names: list[str], colours: list[str]) -> None:
-    def write(text: str, x: float, line: int, shift: float, **style: str) -> None:
+    def write(text: str, x: float, line: int, shift: float, **style: Any) -> None:
         place = (shift, -44 - 72 * canvas.LINE * line)
         ax.annotate(text, (x, 0), place, ax.get_xaxis_transform(), "offset points", size=canvas.FONT, **style)
 

@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import anndata
 import numpy as np
@@ -45,7 +46,7 @@ def test_each_method_finds_the_effects_alike_for_sparse_input_and_other_units(tu
     assert set(TRUE) <= set(found := bg.get.selected(tumours)["months"])
     assert len(found) <= 5
     assert 0.7 < bg.get.contrasts(tumours)["cv_score"].item() < 0.9
-    assert "events of relapsed = 'True'" in bg.get.info(tumours)["summaries"][0]
+    assert "events where relapsed = 'True'" in bg.get.info(tumours)["summaries"][0]
     tumours.X, tumours.obs["months"] = (
         sparse.csr_matrix(tumours.X),
         pd.to_timedelta(tumours.obs["months"] * 30, "D"),
@@ -192,3 +193,11 @@ def test_the_command_line_and_the_report(tumours, tmp_path, method):
     assert "hazard ratio" in text.lower()
     stored = anndata.read_h5ad(tmp_path / "out" / "results.h5ad")
     assert bg.tl.predict(stored[:0].copy(), tumours, key=method)["months"].corr(tumours.obs["months"]) < -0.4
+
+
+def test_a_stored_result_still_opens():
+    """The file is never regenerated."""
+    stored = bg.io.read(Path(__file__).parents[1] / "fixtures" / "format_3_cox.h5ad")
+    ratios = bg.get.results(stored).query("selected").set_index("feature")["hazard_ratio"]
+    assert ratios.to_dict() == pytest.approx({"g0": 2.443674, "g1": 0.4807}, abs=1e-6)
+    assert bg.tl.predict(stored, stored).iloc[0, 0] == pytest.approx(0.171699, abs=1e-6)

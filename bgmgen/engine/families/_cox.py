@@ -62,8 +62,8 @@ class Cox(Family):
     ) -> np.ndarray:
         """Times from the fitted baseline hazard, and censoring from its Kaplan-Meier curve, both on the times seen."""
         ranks, (_, hazard) = _ranks(y), _baseline(y, fitted)
-        censored, staying = np.bincount(ranks, y < 0), np.cumsum(np.bincount(ranks)[::-1])[::-1]
-        staying = staying - np.bincount(ranks, y > 0)
+        censored = np.bincount(ranks, y < 0)
+        staying = np.cumsum(np.bincount(ranks)[::-1])[::-1] - np.bincount(ranks, y > 0)
         followed = np.cumprod(1 - censored / np.maximum(staying, 1))
         end = np.minimum(np.searchsorted(-followed, -rng.random(len(y))), ranks.max())
         time = hazard.searchsorted(

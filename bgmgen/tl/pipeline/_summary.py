@@ -36,7 +36,7 @@ def summarise(
             f"{family.name}; {cases:,} cases of {contrast.group!r}, {n - cases:,} of {contrast.reference!r}"
         )
     elif contrast.event:
-        compared = f"{family.name}; {n:,} rows, {int((contrast.y > 0).sum()):,} events of {contrast.event}"
+        compared = f"{family.name}; {n:,} rows, {int((contrast.y > 0).sum()):,} events where {contrast.event}"
     else:
         compared = f"{family.name}; {n:,} rows"
     if fit.n_samples:

@@ -30,7 +30,9 @@ def test_losses_are_the_usual_ones():
     )
 
 
-@pytest.mark.parametrize("family", [Linear(), Logistic(), Huber(0.7)], ids=lambda family: type(family).__name__)
+@pytest.mark.parametrize(
+    "family", [Linear(), Logistic(), Huber(0.7)], ids=lambda family: type(family).__name__
+)
 def test_gradient_and_curvature_are_the_derivatives(family):
     """Cox's, which has other responses and weights, are in its own file."""
     y, eta, weights = sample()
