@@ -1,6 +1,6 @@
 """FDR and power for survival, and the time beside a cross-validated Cox lasso.
 
-    python benchmarks/survival.py accuracy [--repetitions 30]
+    python benchmarks/survival.py accuracy [--repetitions 100]
     python benchmarks/survival.py speed [--adelie PYTHON]
 
 The yardstick for power is the linear calibrated rule on martingale residuals. `speed` needs R's glmnet, and for adelie
@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scenarios import autoregressive
-from scipy import optimize
+from scenarios import autoregressive, mutations
+from scipy import optimize, stats
 from store import collect, markdown, mean_and_se
 
 import bgmgen as bg
@@ -38,6 +38,10 @@ VARIANTS = {
     "no effect": 0.5,
 }
 SCENARIOS = [f"{design}, {variant}" for design in ("AR(1)", "NKI") for variant in VARIANTS]
+SCENARIOS += [
+    "Protease, 50% censored",
+    "Protease, no effect",
+]  # Rare mutations, whose scores are far from normal.
 SURVIVAL: dict[str, Any] = {"response": "time", "event": "event"}
 METHODS = {
     "BGM": (bg.tl.bgm, SURVIVAL),
@@ -60,12 +64,21 @@ def tumours() -> np.ndarray:
     return (x - x.mean(axis=0)) / x.std(axis=0)
 
 
+DESIGNS = {
+    "AR(1)": (lambda rng, n: autoregressive(rng, n, 500, 0.5), 15, (0.25, 0.5)),
+    "NKI": (lambda rng, n: tumours(), 6, (0.4, 0.8)),
+    "Protease": (lambda rng, n: mutations("PI", "NFV"), 10, (0.2, 0.4)),
+}
+"""The matrix, the number of effects, and their range in log hazard per standard deviation."""
+
+
 def draw(name: str, repetition: int, n: int = 600) -> tuple[AnnData, np.ndarray]:
     """Weibull times, censored by uniform ones. Heavy ties round both up to one of about ten visits."""
     (design, variant), rng = name.split(", "), np.random.default_rng([zlib.crc32(name.encode()), repetition])
-    x, count, sizes = (
-        (tumours(), 6, (0.4, 0.8)) if design == "NKI" else (autoregressive(rng, n, 500, 0.5), 15, (0.25, 0.5))
-    )
+    matrix, count, sizes = DESIGNS[design]
+    x = matrix(rng, n)
+    if design == "Protease":
+        x = stats.zscore(x)
     beta = np.zeros(x.shape[1])
     if variant != "no effect":
         beta[rng.choice(len(beta), count, replace=False)] = rng.uniform(*sizes, count) * rng.choice(
@@ -155,7 +168,7 @@ def speed(adelie: str | None) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("what", choices=["accuracy", "speed"])
-    parser.add_argument("--repetitions", type=int, default=30)
+    parser.add_argument("--repetitions", type=int, default=100)
     parser.add_argument("--store", type=Path, default=Path("results/survival"))
     parser.add_argument("--adelie")
     options = parser.parse_args()
