@@ -87,6 +87,7 @@ def test_any_spelling_of_the_event_gives_the_same(tumours, values):
     ("columns", "options", "message"),
     [
         ({"months": -1.0}, {}, "negative in 240 rows"),
+        ({"months": ["?", "3"] * 120}, {}, "holds text such as"),
         ({"relapsed": 0}, {}, "no events"),
         ({"relapsed": ["A", "B"] * 120}, {}, "cannot be told"),
         ({"relapsed": [0, 1, 2] * 80}, {}, "cannot be told"),

@@ -17,7 +17,8 @@ from ._sparse_rows import fits_float32
 
 GENE_FACT = re.compile(
     rf"chr(om(osome)?)?(name)?|(gene)?(start|end|stop)(position|bp)?|strand|width|{GENE_HEADER.pattern}"
-    r"|(gene|transcript|exon|eff|effective)?length|(percentagegene)?gc(content|percent)|taxid|locuslink(id)?"
+    r"|(gene|transcript|exon|eff|effective)?length|(percentagegene)?gc(content|percent)|locuslink"
+    r"|(tax|locus|locuslink|ncbi|omim|mgi|hgnc)id"
     r"|basemean|log2?(fc|foldchange)|lfcse|aveexpr|logcpm|p(val|value|adj)|adjpval|qvalue|fdr"
 )
 """Numbers that describe a gene, as featureCounts, annotation tools and tests of expression add them."""

@@ -18,7 +18,7 @@ from ._numbers import Numbers, is_long_code, is_missing, is_number
 from ._table import Row, Table, clean, open_table
 
 # Fewer than for numbers: "-", "ND" or "null" can be a group's name.
-_NO_LABEL = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", "NaN", "nan", "<NA>"})
+_NO_LABEL = frozenset({"", "NA", "N/A", "n/a", "#N/A", "#NV", "NaN", "nan", "<NA>", "[Not Available]"})
 
 
 def typed_column(

@@ -14,6 +14,7 @@ from ...errors import ArgumentError, FileError, Remedy
 from ._table import Table, clean
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "#nv", "nan", "null", "<na>", "nd", "n.d.", "-", ".", "?"})
+MISSING |= {"[not available]", "[not applicable]", "[not evaluated]", "[unknown]"}  # TCGA's, in cBioPortal.
 
 _GROUPING = " \u00a0\u202f\u2009'\u2019"
 _SPELLINGS = {

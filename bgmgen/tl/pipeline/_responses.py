@@ -54,7 +54,7 @@ def comparisons(
         if named_groups:
             cause = "{groups} and {reference} compare labels, so they do not go with {family}."
             raise ArgumentError(Remedy(cause, family=family))
-        return [Comparison(name, _columns.numbers(as_numbers(values, family), rows, "response"), chosen)]
+        return [Comparison(name, _columns.numbers(_as_numbers(values, family), rows, "response"), chosen)]
     if _columns.is_numeric(values):
         numbers = _columns.numbers(values, rows, "response")
         seen = numbers[rows & ~np.isnan(numbers)]
@@ -69,7 +69,7 @@ def comparisons(
     return _group_comparisons(name, chosen or Logistic(), *_columns.labels(values, rows), groups, reference)
 
 
-def as_numbers(values: pd.Series, family: str) -> pd.Series:
+def _as_numbers(values: pd.Series, family: str) -> pd.Series:
     try:
         return values if values.dtype.kind in "iufb" else pd.to_numeric(values.astype(object))
     except (TypeError, ValueError) as error:

@@ -12,7 +12,7 @@ from ..._utils import listing
 from ...engine.families import Cox
 from ...errors import ArgumentError, DataError, Message, Remedy
 from . import _columns
-from ._responses import Comparison, as_numbers
+from ._responses import Comparison
 
 _HAPPENED = (
     r"dead|died|death|deceased|expired|event|relapsed?|recurred|recurrence|recurrent|progress(ed|ion)|metastas[ie]s"
@@ -46,7 +46,13 @@ def read_survival(time: pd.Series, event: pd.Series, rows: np.ndarray) -> tuple[
         raise DataError(
             f"{time.name!r} holds {'dates' if time.dtype.kind == 'M' else 'truth values'}, and no times."
         )
-    times = _columns.numbers(as_numbers(time, "cox"), rows, "time")
+    numbers = pd.to_numeric(time.astype(object), errors="coerce")
+    if (words := numbers.isna() & time.notna() & rows).any():
+        raise DataError(
+            f"The time {time.name!r} holds text such as {listing(time[words].unique(), 3)}.",
+            "Make these numbers, or NaN if they are missing.",
+        )
+    times = _columns.numbers(numbers, rows, "time")
     if len(negative := np.flatnonzero(rows & (times < 0))):
         raise DataError(
             f"The time {time.name!r} is negative in {len(negative):,} rows, first in {str(time.index[negative[0]])!r}.",

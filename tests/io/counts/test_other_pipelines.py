@@ -135,6 +135,13 @@ def test_cbioportal(write, heading):
     assert adata.var["Entrez_Gene_Id"].iloc[2] == 100_000_001
 
 
+def test_gistics_table_and_tcgas_missing_values(write):
+    table = COUNTS.T.assign(**{"Locus ID": [60, 2597, 9636]})
+    clinical = write(lines(CELLS, [1.5, "[Not Available]", 2, 3], header="SAMPLE_ID\tOS_MONTHS"), "c.txt")
+    check(adata := bg.io.read(write(table.to_csv(sep="\t")), labels=clinical))
+    np.testing.assert_array_equal(adata.obs["OS_MONTHS"], [1.5, np.nan, 2, 3])
+
+
 def test_rhapsody(write):
     numbers, comments = ["563292", "7", "400416", "95390"], "########\n## made-up run ##\n" * 150
     table = COUNTS.set_axis(numbers).to_csv(index_label="Cell_Index")
