@@ -35,8 +35,7 @@ def contrasts(adata: AnnData, key: str = "bgm", *, fdr: float | None = None) -> 
       These cover the features that the AnnData holds now. For `tl.signals`, ``n_selected`` counts signals;
     - ``skipped``: why the contrast was not fitted, or "";
     - ``penalty``, ``cv_score`` (the share of held-out deviance explained or, for survival, the held-out
-      concordance), ``threshold`` (on the scale of
-      the statistic, at the level of the fit) and ``converged``.
+      concordance), ``threshold`` (on the scale of the statistic, at the level of the fit) and ``converged``.
     """
     result = _results.read(adata, key)
     table = result.contrasts.drop(columns=["summary", *result.contrasts.filter(like="checksum")])
