@@ -20,6 +20,7 @@ from ..._utils import Runner
 from ..design import DEPENDENT
 from ..solver import Choice, Lasso, Problem, Selection, Stream
 from ._mirrors import fit_chance_mirrors, fit_mirrors
+from ._quick import fit_quick_mirrors
 from ._threshold import vote
 
 _LEAST_T = 2.0
@@ -51,8 +52,11 @@ def paper_rule(
     fit, choice = initial_estimate(problem, cv_repeats, runner)
     beta = fit.coef[0, problem.design.n_fixed :]
     zeta = partial(problem.stream, Stream.MIRRORS)
-    survives = (lambda pair: importance(pair, statistic) > 0) if guarded else None
-    pairs, converged = fit_mirrors(fit, zeta, n_draws, mirrors == "all", runner, 0.3, refit=survives)
+    if guarded and fit.single is not None:
+        pairs, converged = fit_quick_mirrors(fit, zeta, n_draws, statistic == "product", runner, 0.5)
+    else:
+        survives = (lambda pair: importance(pair, statistic) > 0) if guarded else None
+        pairs, converged = fit_mirrors(fit, zeta, n_draws, mirrors == "all", runner, 0.5, refit=survives)
     sigma, doubtful = 1.0, np.zeros(len(beta), dtype=bool)
     if problem.family.quadratic:
         sigma, t = least_squares(fit)
@@ -77,8 +81,8 @@ def paper_rule(
 
 def initial_estimate(problem: Problem, cv_repeats: int, runner: Runner) -> tuple[Lasso, Choice]:
     """beta = argmin L(y, X beta) / n + lambda |beta|_1, with lambda by the one-standard-error rule."""
-    fit, choice = problem.tune(cv_repeats, runner, 0.7)
-    fit.walk_to(choice.one_se, 1e-6)
+    fit, choice = problem.tune(cv_repeats, runner, 0.5)
+    choice.settle(fit, choice.one_se, 1e-6)
     return fit, choice
 
 

@@ -106,6 +106,20 @@ def fit_chance_mirrors(
     return out, all(runner.map(task, range(0, len(draws), batch)))
 
 
+def refit_exactly(base: Lasso, column: int, noise: np.ndarray, runner: Runner) -> tuple[np.ndarray, bool]:
+    """One feature's pairs (2 by draws) against all features, for this noise, and whether they converged."""
+    runner.advance()
+    shared, chosen = WorkingSet(base, base.support), np.array([column])
+    fits = _Fits(shared, chosen, base.design.dense(chosen), np.ascontiguousarray(noise, float)[None], _TOL)
+    fits.solve_against_all(fits.solve(shared), shared)
+    return fits.pairs, fits.converged
+
+
+def pair_penalties(penalty: float, variance: np.ndarray, overlap: np.ndarray) -> np.ndarray:
+    """2 by draws, from the noise's variance and its covariance with the feature."""
+    return penalty * np.sqrt(1.0 + variance + np.array([[2.0], [-2.0]]) * overlap)
+
+
 def _batch_size(working: WorkingSet) -> int:
     return int(np.clip(_BATCH_VALUES // max(working.part.n, working.part.width**2), 5, 64))
 
@@ -119,8 +133,8 @@ class _Fits:
         base, (_, n_draws, n) = shared.base, noise.shape
         overlap = (noise @ values[:, :, None]).ravel() / n
         self.noise = noise = noise.reshape(-1, n)
-        variance = 1.0 + np.einsum("ij,ij->i", noise, noise) / n - noise.mean(axis=1) ** 2
-        self.penalties = base.penalty * np.sqrt(variance + np.array([[2.0], [-2.0]]) * overlap)
+        variance = np.einsum("ij,ij->i", noise, noise) / n - noise.mean(axis=1) ** 2
+        self.penalties = pair_penalties(base.penalty, variance, overlap)
         self.column = column = np.repeat(chosen, n_draws)
         self.gradient = base.gradient[0, column] + np.array([[1.0], [-1.0]]) * (noise @ shared.row_gradient)
         # Off the support, the base fit already solves a mirror problem unless one of the pair would enter.

@@ -10,13 +10,15 @@ from __future__ import annotations
 import numpy as np
 
 from ..._utils import Runner
-from ..design import WIDTH
+from ..design import WIDTH, Design
+from ..lanes import LANES, Bundle, table
 from ..posterior import Worlds, draw_worlds
 from ..solver import Choice, Lasso, Problem, Selection, Stream
 from ._samples import sample_pvalues
 
 N_WORLDS = 80
 _LEAST_NULLS = 5
+_TOL = 2e-2
 # The worlds are fitted to the same noise that they judge, which flatters the estimate a little.
 MARGIN = 1.1
 
@@ -29,7 +31,7 @@ def calibrated_rule(problem: Problem, runner: Runner, *, fdr: float, cv_repeats:
 def robust_fit(problem: Problem, cv_repeats: int, runner: Runner, share: float) -> tuple[Lasso, Choice]:
     """The lasso at the penalty of least error. It is then refitted with the family's robust loss, if it has one."""
     fit, choice = problem.tune(cv_repeats, runner, share)
-    fit.walk_to(choice.least_error, 1e-4)
+    choice.settle(fit, choice.least_error, 1e-4)
     return fit.robust(), choice
 
 
@@ -63,9 +65,15 @@ def calibrate(problem: Problem, fit: Lasso, choice: Choice, runner: Runner, fdr:
 
 def statistics(fit: Lasso) -> np.ndarray:
     """Problems by features."""
-    curvature = fit.family.curvature(fit.y, fit.eta).mean(axis=1, keepdims=True)
-    scale = np.maximum(np.linalg.norm(fit.residuals(), axis=1, keepdims=True) / fit.design.n, 1e-300)
-    return ((np.abs(fit.gradient) + curvature * np.abs(fit.coef)) / scale)[:, fit.design.n_fixed :]
+    curvature = fit.family.curvature(fit.y, fit.eta).mean(axis=1)
+    return _statistics(fit.design, fit.gradient, fit.coef, curvature, np.linalg.norm(fit.residuals(), axis=1))
+
+
+def _statistics(
+    design: Design, gradient: np.ndarray, coef: np.ndarray, curvature: np.ndarray, length: np.ndarray
+) -> np.ndarray:
+    scale = np.maximum(length[:, None] / design.n, 1e-300)
+    return ((np.abs(gradient) + curvature[:, None] * np.abs(coef)) / scale)[:, design.n_fixed :]
 
 
 def step_up(pvalue: np.ndarray, n_null: float) -> np.ndarray:
@@ -84,9 +92,9 @@ def _tail(null: np.ndarray, observed: np.ndarray) -> np.ndarray:
 
 def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> tuple[np.ndarray, bool]:
     """The statistics in every world, and whether the fits converged."""
-    design = problem.design
-    # Quadratic problems share one Gram matrix, so large batches pay; others each keep a Hessian.
-    batch = 20 if problem.family.quadratic and design.n <= 100_000 else WIDTH
+    design, family, matrix = problem.design, fit.family, fit.single
+    # On the exact route, quadratic problems share one Gram matrix, so large batches pay; others each keep a Hessian.
+    batch = LANES if matrix is not None else 20 if family.quadratic else WIDTH
 
     def run(first: int) -> tuple[np.ndarray, bool]:
         which = np.arange(first, first + batch)
@@ -95,10 +103,30 @@ def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> t
         spread = worlds.signal(design, which).std(axis=1, keepdims=True)
         start = np.zeros((batch, design.width))
         start[:, worlds.columns] = worlds.coef[which] * np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
-        refit = Lasso(design, y, fit.family, start=start)
-        refit.solve(fit.penalty, 2e-2)
+        outcome = _solve_quickly(fit, y, start, runner), True
+        if outcome[0] is None:
+            print("FALLBACK")
+            refit = Lasso(design, y, family, start=start)
+            refit.solve(fit.penalty, _TOL)
+            outcome = statistics(refit), refit.converged
         runner.advance(0.4 * batch / N_WORLDS)
-        return statistics(refit), refit.converged
+        return outcome
 
     parts = runner.map(run, range(0, N_WORLDS, batch))
     return np.vstack([values for values, _ in parts]), all(done for _, done in parts)
+
+STEPS=[1]
+def _solve_quickly(fit: Lasso, y: np.ndarray, start: np.ndarray, runner: Runner) -> np.ndarray | None:
+    """The statistics of the fit's lasso on sixteen other responses, or None if the quick route cannot give them."""
+    if fit.single is None or fit.family.clip is None:
+        return None
+    responses, penalty = table(fit.design.n), table(fit.design.width)
+    responses[:], penalty[:] = y.T, fit.penalty * fit.weights[:, None]
+    bundle = Bundle(fit.single, fit.family.clip, responses, runner.advance)
+    bundle.coef[:] = start.T
+    bundle.evaluate()
+    for f in STEPS[:-1]: bundle.solve(penalty*f, .3*f*fit.penalty)
+    if not bundle.solve(penalty, _TOL * fit.penalty):
+        return None
+    length = np.sqrt(np.einsum("ij,ij->j", bundle.residual, bundle.residual, dtype=float))
+    return _statistics(fit.design, bundle.gradient.T, bundle.coef.T, bundle.curvature().mean, length)

@@ -1,6 +1,6 @@
 """Standardised matrices, dense or sparse, behind one set of products."""
 
-from ._adjusted import without_covariates
+from ._adjusted import AdjustedDesign, without_covariates
 from ._dense_kernels import WIDTH
-from ._design import DENSE_VALUES, DEPENDENT, DenseDesign, Design, ShiftedDesign
+from ._design import DENSE_VALUES, DEPENDENT, DenseDesign, Design, Rows, ShiftedDesign, SparseDesign
 from ._prepare import Columns, fixed_columns, prepare, with_fixed

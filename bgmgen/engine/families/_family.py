@@ -31,6 +31,8 @@ class Family(ABC):
     """Whether the Hessian is X'X at every eta, so that fits and refits are by least squares."""
     curvature_is_bound = False
     """Whether `curvature` only bounds the second derivative from above."""
+    clip: float | None = None
+    """Names the loss to the single-precision kernels: Huber's with this bound or, at 0, the logistic. They know no other."""
     noise_kinds = 1
     """In how many ways `simulate` draws noise."""
 

@@ -13,6 +13,7 @@ class Linear(Family):
     """L = sum((y - eta)²) / 2."""
 
     name, quadratic, noise_kinds = "linear", True, 2
+    clip: float = np.inf
 
     def loss(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
         return float((0.5 * (y - eta) ** 2 * weights).sum())

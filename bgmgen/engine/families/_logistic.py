@@ -13,7 +13,7 @@ _LEAST_CURVATURE = 1e-9  # This keeps separated classes solvable.
 class Logistic(Family):
     """L = sum(log(1 + exp(eta)) - y eta), for y of 0 or 1."""
 
-    name, scale, labels = "logistic", "log odds", True
+    name, scale, labels, clip = "logistic", "log odds", True, 0.0
 
     def loss(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
         return float((_by_row(y, eta) * weights).sum())

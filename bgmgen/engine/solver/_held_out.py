@@ -35,7 +35,7 @@ def unseen_directions(design: Design, folds: Sequence[np.ndarray]) -> list[np.nd
 def mean_loss(family: Family, y: np.ndarray, eta: np.ndarray, rows: np.ndarray, unseen: np.ndarray) -> float:
     """The held-out loss of some rows, at the best shift of their prediction along the ``unseen`` directions."""
     if len(unseen):
-        eta = eta.copy()
+        eta = eta.astype(float)
         eta[rows] = _shifted(family, y[rows], eta[rows], unseen)
     return family.held_out_loss(y, eta, rows)
 

@@ -10,11 +10,13 @@ The work is done on a working set of columns; every solution is then checked aga
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..design import Design
 from ..families import Family
+from ..lanes import Matrix, single
 from ._newton import Losses, descend
 from ._quadratic import append_rows, solve_batch, violations
 
@@ -24,6 +26,7 @@ PATH_STEP = 0.82
 EXCLUDED = 1e100
 """A penalty that keeps a column out of every fit."""
 _MAX_ROUNDS = 1000
+_QUICK_FROM = 50_000  # Values. A smaller matrix gains too little to pay for compiling the quick route.
 
 
 def beyond_diagonal(part: Design, family: Family, y: np.ndarray, eta: np.ndarray) -> np.ndarray | float:
@@ -64,23 +67,25 @@ class Lasso:
         for problem, rows in enumerate(held_out or ()):
             self._row_weights[problem, rows] = 0.0
         self.coef = np.zeros((size, design.width))
-        if start is not None:
-            self.coef[:] = start
-        self.columns = np.flatnonzero((self.weights == 0) | self.coef.any(axis=0))
-        self._part: Design | None = None
-        self.eta = self._working().predict(self.coef[:, self.columns])
-        self.gradient = design.score(self.family.gradient(self.y, self.eta, self._row_weights))
         self.converged = True
-        self.penalty = np.inf
-        self._before: tuple[float, np.ndarray, np.ndarray] | None = None
+        self._part: Design | None
+        self._before: tuple[float, np.ndarray, np.ndarray] | None
         self._hessians = np.empty((size if family.quadratic and held_out is not None else 1, 0, 0))
-        self._known = 0  # How many working columns the Hessians cover.
+        self._known: int  # How many working columns the Hessians cover.
         self._curvature: np.ndarray | None = None
+        self.jump_to(self.coef if start is None else start, np.inf)
 
     @property
     def support(self) -> np.ndarray:
         """The columns of the first fit that are unpenalised or not 0."""
         return np.flatnonzero((self.coef[0] != 0) | (self.weights == 0))
+
+    @cached_property
+    def single(self) -> Matrix | None:
+        """The design for the quick route, if that serves this fit."""
+        design = self.design
+        plain = self.family.clip is not None and (self.weights[design.n_fixed :] == 1).all()
+        return single(design) if plain and design.n * design.width >= _QUICK_FROM else None
 
     def fit_fixed(self) -> float:
         """Fit the unpenalised columns alone. Returns the least penalty that keeps every feature out."""
@@ -89,6 +94,14 @@ class Lasso:
         self.penalty = float((np.abs(self.gradient[:, penalised]) / self.weights[penalised]).max(initial=0.0))
         self._before = None
         return self.penalty
+
+    def jump_to(self, coef: np.ndarray, penalty: float) -> None:
+        """Take these coefficients as the present ones, and as about those of a penalty."""
+        self.coef[:], self.penalty, self._before = coef, penalty, None
+        used = np.flatnonzero((self.weights == 0) | self.coef.any(axis=0))
+        self.columns, self._part, self._known = used, None, 0
+        self.eta = self._working().predict(self.coef[:, used])
+        self.gradient = self.design.score(self.family.gradient(self.y, self.eta, self._row_weights))
 
     def walk_to(self, penalty: float, tol: float) -> None:
         """Solve at a penalty, by way of a few larger ones."""
