@@ -29,7 +29,9 @@ class Expanded:
         """If there are rows enough, and noise alone could hardly give the pair opposite signs."""
         base = self._base
         needed = np.sqrt(2) * base.penalty + self._curvature * abs(base.coef[0, column])
-        return self._rows >= max(_LEAST_ROWS, _ROWS_PER_FEATURE * self._size) and needed > _RARE * self._spread
+        return (
+            self._rows >= max(_LEAST_ROWS, _ROWS_PER_FEATURE * self._size) and needed > _RARE * self._spread
+        )
 
     def pairs(self, column: int, plain: float, n_draws: int, rng: np.random.Generator) -> np.ndarray:
         """2 by draws, given the feature's coefficient without noise. A pair that loses a coefficient is 0."""

@@ -58,7 +58,7 @@ def fit_quick_mirrors(
                 for first in range(0, n_draws, LANES):
                     own = pairs[:, first : first + LANES]
                     rng.standard_normal(dtype=np.float32, out=mirror.noise)
-                    if mirror.fit(plain, lane, column, base) :
+                    if mirror.fit(plain, lane, column, base):
                         own[:] = mirror.pair()[:, : own.shape[1]]
                     else:
                         own[:], solved = refit_exactly(base, column, mirror.noise.T[: own.shape[1]], runner)
@@ -97,7 +97,13 @@ class _Mirror(Bundle):
         return self.coef[[self.column, -1]]
 
     def _pass(
-        self, matrix: Matrix, y: np.ndarray, noise: np.ndarray, work: np.ndarray, coef: np.ndarray, out: np.ndarray
+        self,
+        matrix: Matrix,
+        y: np.ndarray,
+        noise: np.ndarray,
+        work: np.ndarray,
+        coef: np.ndarray,
+        out: np.ndarray,
     ) -> None:
         assert self.part is not None
         at = self.column if matrix is self.matrix else self.part.columns.searchsorted(self.column)

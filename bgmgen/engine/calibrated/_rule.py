@@ -7,13 +7,15 @@ is run in simulated worlds, whose null features show how often a statistic that 
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..._utils import Runner
 from ..design import WIDTH, Design
 from ..lanes import LANES, Bundle, table
 from ..posterior import Worlds, draw_worlds
-from ..solver import Choice, Lasso, Problem, Selection, Stream
+from ..solver import Choice, Lasso, Problem, Selection, Stream, solve_apart
 from ._samples import sample_pvalues
 
 N_WORLDS = 80
@@ -105,7 +107,6 @@ def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> t
         start[:, worlds.columns] = worlds.coef[which] * np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
         outcome = _solve_quickly(fit, y, start, runner), True
         if outcome[0] is None:
-            print("FALLBACK")
             refit = Lasso(design, y, family, start=start)
             refit.solve(fit.penalty, _TOL)
             outcome = statistics(refit), refit.converged
@@ -115,7 +116,7 @@ def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> t
     parts = runner.map(run, range(0, N_WORLDS, batch))
     return np.vstack([values for values, _ in parts]), all(done for _, done in parts)
 
-STEPS=[1]
+
 def _solve_quickly(fit: Lasso, y: np.ndarray, start: np.ndarray, runner: Runner) -> np.ndarray | None:
     """The statistics of the fit's lasso on sixteen other responses, or None if the quick route cannot give them."""
     if fit.single is None or fit.family.clip is None:
@@ -123,10 +124,17 @@ def _solve_quickly(fit: Lasso, y: np.ndarray, start: np.ndarray, runner: Runner)
     responses, penalty = table(fit.design.n), table(fit.design.width)
     responses[:], penalty[:] = y.T, fit.penalty * fit.weights[:, None]
     bundle = Bundle(fit.single, fit.family.clip, responses, runner.advance)
-    bundle.coef[:] = start.T
-    bundle.evaluate()
-    for f in STEPS[:-1]: bundle.solve(penalty*f, .3*f*fit.penalty)
-    if not bundle.solve(penalty, _TOL * fit.penalty):
+    solvers = (
+        [bundle.solve]
+        if fit.family.quadratic
+        else [partial(bundle.solve, hasty=True), partial(solve_apart, bundle)]
+    )
+    for solve in solvers:
+        bundle.coef[:] = start.T
+        bundle.evaluate()
+        if solve(penalty, _TOL * fit.penalty):
+            break
+    else:
         return None
     length = np.sqrt(np.einsum("ij,ij->j", bundle.residual, bundle.residual, dtype=float))
     return _statistics(fit.design, bundle.gradient.T, bundle.coef.T, bundle.curvature().mean, length)

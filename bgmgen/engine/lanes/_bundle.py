@@ -13,15 +13,14 @@ import numpy as np
 
 from . import _passes
 from ._matrix import Matrix
-from ._steps import minimise, pressures, violations, STATS
+from ._steps import minimise, pressures, violations
 from ._vectors import LANES, table
 
-_ROUNDS, _STEPS = 30, 40
+_ROUNDS, _STEPS, _HASTY_STEPS = 30, 40, 15
 _NEARLY_IN = 0.8  # Of the penalty: a column with such a gradient joins a new part.
 _IDLE = 0.02  # Of the mean residual: a row with less, in every lane, keeps its gradient for a round.
 _STALE = 0.4
 _NO_NOISE = table(0)
-_BAL=1.0;_FEW=4;_ROOM=2;_INNER=.8
 _WORTH_A_COPY = 0.6
 _RIDGE = 0.003
 
@@ -50,7 +49,6 @@ class Part:
             self.matrix = self.matrix.compact(np.arange(whole.n) if self.rows is None else self.rows)
         self.hessian = self.matrix.gram(self.of_rows(self.weights))
         self.hessian.flat[:: len(columns) + 1] += _RIDGE
-        STATS[2]+=1
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         return values if self.rows is None or not len(values) else values.take(self.rows, axis=0)
@@ -81,12 +79,17 @@ class Bundle:
         self.part, self._curvature = other.part, curvature._replace(mean=np.full(LANES, curvature.mean[lane]))
 
     def evaluate(self) -> None:
-        STATS[3]+=1
         self._pass(self.matrix, self.y, self.noise, self._work, self.coef, self.gradient)
         self._curvature = None
 
     def _pass(
-        self, matrix: Matrix, y: np.ndarray, noise: np.ndarray, work: np.ndarray, coef: np.ndarray, out: np.ndarray
+        self,
+        matrix: Matrix,
+        y: np.ndarray,
+        noise: np.ndarray,
+        work: np.ndarray,
+        coef: np.ndarray,
+        out: np.ndarray,
     ) -> None:
         self.check()
         _passes.gradient(*matrix.arrays(), self.clip, y, noise, coef, work, self.eta, self.residual, out)
@@ -100,23 +103,38 @@ class Bundle:
             (by_row, largest), by_lane = np.empty((2, n), np.float32), np.full(LANES, 1e-9)
             _passes.curvatures(self.residual, by_row, largest, by_lane)
             total = float(by_lane.sum())
-            self._curvature = Curvature(by_row / total, largest > _IDLE * total / LANES / n, by_lane * self._per_row)
+            self._curvature = Curvature(
+                by_row / total, largest > _IDLE * total / LANES / n, by_lane * self._per_row
+            )
         return self._curvature
 
+    def violations(self, penalty: np.ndarray) -> np.ndarray:
+        """Each lane's largest departure from the optimality conditions."""
+        worst = np.empty(LANES, np.float32)
+        violations(self.gradient, self.coef, penalty, worst)
+        return worst
+
     def solve(
-        self, penalty: np.ndarray, limit: np.ndarray | float, guess: tuple[np.ndarray, np.ndarray] | None = None
+        self,
+        penalty: np.ndarray,
+        limit: np.ndarray | float,
+        guess: tuple[np.ndarray, np.ndarray] | None = None,
+        hasty: bool = False,
     ) -> bool:
         """Go on from an evaluated point until no lane is further from optimal than its ``limit``. False on failure.
 
-        ``guess`` is a better start, and roughly its gradient.
+        ``guess`` is a better start, and roughly its gradient. If ``hasty``, one slow round counts as failure.
         """
-        worst = np.empty(LANES, np.float32)
         for _ in range(_ROUNDS):
-            violations(self.gradient, self.coef, penalty, worst)
+            worst = self.violations(penalty)
             if not (worst > limit).any():
                 return bool((worst <= limit).all())
             part = self.part_for(penalty, *(guess or (self.coef, self.gradient)))
-            self._descend(part, penalty, limit, guess[0] if guess else None)
+            settled = self._descend(
+                part, penalty, limit, guess[0] if guess else None, _HASTY_STEPS if hasty else _STEPS
+            )
+            if hasty and not settled:
+                break
             guess = None
         return False
 
@@ -130,7 +148,7 @@ class Bundle:
             or np.abs(curvature.weights - part.weights).sum() > _STALE
         ):
             pressure[(self.coef[: len(pressure)] != 0).any(axis=1)] = np.inf
-            room = _ROOM * np.count_nonzero(pressure == np.inf) + 64
+            room = 2 * np.count_nonzero(pressure == np.inf) + 64
             columns = np.flatnonzero(pressure > _NEARLY_IN)
             if len(columns) > room:
                 columns = np.sort(columns[np.argsort(-pressure[columns], kind="stable")[:room]])
@@ -138,7 +156,9 @@ class Bundle:
             self.part = part = Part(self.matrix, columns, curvature)
         return part
 
-    def _descend(self, part: Part, penalty: np.ndarray, limit: np.ndarray | float, start: np.ndarray | None) -> None:
+    def _descend(
+        self, part: Part, penalty: np.ndarray, limit: np.ndarray | float, start: np.ndarray | None, steps: int
+    ) -> bool:
         at, hessian = self._coordinates(part)
         sigma, coef, gradient = self.curvature().mean, self.coef[at], self.gradient[at]
         y, noise, work = part.of_rows(self.y), part.of_rows(self.noise), part.matrix.work()
@@ -159,12 +179,13 @@ class Bundle:
             idle = gradient - busy
         if start is not None:
             gradient_at(coef := start[at], gradient)
-        sweeps = int(np.clip(_BAL*part.matrix.cost / len(at) ** 2, _FEW, 100))
+        sweeps = int(np.clip(part.matrix.cost / len(at) ** 2, 4, 100))
         self.coef[at], settled = minimise(
-            gradient_at, hessian, sigma, coef, gradient, penalty[at], _INNER * limit, _STEPS, sweeps
+            gradient_at, hessian, sigma, coef, gradient, penalty[at], 0.8 * limit, steps, sweeps
         )
         if part.is_copy or not settled:
             self.evaluate()
+        return settled
 
     def _coordinates(self, part: Part) -> tuple[np.ndarray, np.ndarray]:
         """The rows of ``coef`` that a part moves, and their Hessian."""

@@ -51,7 +51,9 @@ class Matrix:
 
     def view(self, columns: np.ndarray) -> Matrix:
         """Some columns, starting with the fixed ones. Nothing is copied, so a pass costs as much as before."""
-        return replace(self, place=self.place[columns], scale=self.scale[columns], loadings=self.loadings[columns])
+        return replace(
+            self, place=self.place[columns], scale=self.scale[columns], loadings=self.loadings[columns]
+        )
 
     def share(self) -> float:
         """Of the stored entries, those that belong to the columns."""
@@ -81,14 +83,11 @@ class Matrix:
             _passes.sparse_column(*self.entries.arrays(), self.place[column] - self.values.shape[1], stored)
         return stored * self.scale[column] - self.values[:, :k] @ self.loadings[column]
 
-    def gram(self, weights: np.ndarray, sampled: bool = True) -> np.ndarray:
-        """X'WX. If ``sampled``, rows of little weight are thinned evenly, and those that stay count for more."""
-        if sampled:
-            least = weights.sum(dtype=float) / (_ROWS_PER_COLUMN * self.width)
-            chosen = np.floor(np.cumsum(np.minimum(weights / least, 1.0), dtype=float) + 0.5)
-            rows, weights = np.flatnonzero(np.diff(chosen, prepend=0.0)), np.maximum(weights, least)
-        else:
-            rows = np.arange(self.n)
+    def gram(self, weights: np.ndarray, rows_per_column: float = _ROWS_PER_COLUMN) -> np.ndarray:
+        """About X'WX. Rows of little weight are thinned evenly, and those that stay count for more."""
+        least = max(weights.sum(dtype=float), 1e-20) / (rows_per_column * self.width)
+        chosen = np.floor(np.cumsum(np.minimum(weights / least, 1.0), dtype=float) + 0.5)
+        rows, weights = np.flatnonzero(np.diff(chosen, prepend=0.0)), np.maximum(weights, least)
         roots, step = np.sqrt(weights[rows], dtype=np.float32), max(_VALUES_PER_BLOCK // self.width, 512)
         position = np.full(len(self.count), self.width, np.uint32)
         position[self.place] = np.arange(self.width)

@@ -216,7 +216,9 @@ def weighted_rows(
 
 
 @kernel
-def sparse_column(indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, column: int, out: np.ndarray) -> None:
+def sparse_column(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, column: int, out: np.ndarray
+) -> None:
     """Find a column's entries by bisection, since each row's are in order."""
     for i in range(len(out)):
         low, count = np.int64(indptr[i]), np.int64(indptr[i + 1] - indptr[i])

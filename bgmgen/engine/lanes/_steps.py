@@ -16,9 +16,7 @@ from ._vectors import LANES, if_less, least, load, most, size, spread, store, ta
 _MEMORY = 6
 _SIGMA, _LIMIT, _VIOLATION, _LIVE, _SPARE = range(5)
 _COEF, _GRADIENT, _PENALTY, _TRIAL, _TRIAL_GRADIENT, _MOVE, _DIAGONAL = range(7)
-STATS = np.zeros(4)
-OMEGA=1.0
-RATIO=0.1
+
 
 def minimise(
     gradient_at: Callable[[np.ndarray, np.ndarray], None],
@@ -42,9 +40,8 @@ def minimise(
     history, terms = table(3, _MEMORY, width), table(2, width, 2 * _MEMORY)
     trial, trial_gradient = state[_TRIAL], state[_TRIAL_GRADIENT]
     for step in range(steps + 1):
-        if not (done:=_advance(hessian, state, lanes, history, terms, step, sweeps, OMEGA, RATIO)):
+        if not _advance(hessian, state, lanes, history, terms, step, sweeps):
             return state[_COEF], True
-        STATS[0] += 1; STATS[1] += done
         if step < steps:
             gradient_at(trial, trial_gradient)
     return state[_COEF], False
@@ -81,8 +78,8 @@ def _advance(
     history: np.ndarray,
     terms: np.ndarray,
     step: int,
-    sweeps: int, omega: float, ratio: float
-) -> int:
+    sweeps: int,
+) -> bool:
     """Judge the last trial, and propose the next. False if no lane needs one."""
     if step:
         _judge(hessian, state, lanes, history, (step - 1) % _MEMORY)
@@ -93,8 +90,8 @@ def _advance(
         live += lanes[_LIVE, lane] > 0
     if live:
         _corrections(lanes, history, terms, step)
-        return _propose(hessian, state, lanes, terms, 2 * min(step, _MEMORY), sweeps, omega, ratio)
-    return 0
+        _propose(hessian, state, lanes, terms, 2 * min(step, _MEMORY), sweeps)
+    return live > 0
 
 
 @kernel
@@ -175,8 +172,8 @@ def _corrections(lanes: np.ndarray, history: np.ndarray, terms: np.ndarray, step
 
 @kernel
 def _propose(
-    hessian: np.ndarray, state: np.ndarray, lanes: np.ndarray, terms: np.ndarray, count: int, sweeps: int, omega: float, ratio: float
-) -> int:
+    hessian: np.ndarray, state: np.ndarray, lanes: np.ndarray, terms: np.ndarray, count: int, sweeps: int
+) -> None:
     """Coordinate descent on the model, over the coordinates that are active or nearly so in some lane."""
     coef, gradient, penalty, trial = state[_COEF], state[_GRADIENT], state[_PENALTY], state[_TRIAL]
     move, diagonal, plain, weighted = state[_MOVE], state[_DIAGONAL], terms[0], terms[1]
@@ -202,8 +199,8 @@ def _propose(
         store(diagonal, i, 1 / most(total, 0.01 * own))
         store(move, i, spread(0))
     four, along = np.empty((4, LANES), np.float32), np.zeros((stride, LANES), np.float32)
-    enough = most(0.3 * load(lanes, _LIMIT), ratio * load(lanes, _VIOLATION))
-    for sweep in range(sweeps):
+    enough = most(0.3 * load(lanes, _LIMIT), 0.1 * load(lanes, _VIOLATION))
+    for _ in range(sweeps):
         largest = spread(0)
         for i in range(width):
             j = np.int64(members[i])
@@ -212,7 +209,7 @@ def _propose(
             slope = load(gradient, j) + sigma * load(four, i % 4)
             for t in range(count):
                 slope += load(weighted, j * stride + t) * load(along, t)
-            old, length = load(trial, j), load(diagonal, i)*omega
+            old, length = load(trial, j), load(diagonal, i)
             free, bound = old - slope * length, load(penalty, j) * length
             new = if_less(0, live, free - least(most(free, 0 - bound), bound), old)
             change = new - old
@@ -229,4 +226,3 @@ def _propose(
             unsettled += lanes[_SPARE, lane] > 0
         if not unsettled:
             break
-    return sweep+1

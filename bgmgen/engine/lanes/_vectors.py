@@ -49,7 +49,9 @@ def _lanewise(count: int, emit: Callable[..., Any], mixed: bool = False) -> Call
     """Compile a function of ``count`` vectors or numbers to ``emit``. If ``mixed``, numbers alone are left to Numba."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_widened(context, builder, *each) for each in zip(signature.args, values, strict=True)))
+        return emit(
+            builder, *(_widened(context, builder, *each) for each in zip(signature.args, values, strict=True))
+        )
 
     def result(*kinds: Any) -> Any:
         known = all(kind == _VECTOR or isinstance(kind, types.Number) for kind in kinds)
@@ -108,7 +110,9 @@ def spread(value: Any) -> Any:
 
 
 def _without_sign(builder: Any, a: Any) -> Any:
-    return builder.bitcast(builder.and_(builder.bitcast(a, _INTEGERS), _INTEGERS([2**31 - 1] * LANES)), _FLOATS)
+    return builder.bitcast(
+        builder.and_(builder.bitcast(a, _INTEGERS), _INTEGERS([2**31 - 1] * LANES)), _FLOATS
+    )
 
 
 @_lanewise(1, _without_sign)
@@ -151,7 +155,9 @@ def _is_table(kind: Any) -> bool:
 
 
 extending.type_callable(load)(lambda context: lambda table, row: _VECTOR if _is_table(table) else None)
-extending.type_callable(store)(lambda context: lambda table, row, value: types.none if _is_table(table) else None)
+extending.type_callable(store)(
+    lambda context: lambda table, row, value: types.none if _is_table(table) else None
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:

@@ -1,5 +1,6 @@
 """The lasso path, folds and cross-validation, and what every method takes and gives."""
 
+from ._apart import solve_apart
 from ._covariates import adjusted, determines, unexplained
 from ._cv import Choice
 from ._folds import assign_folds

@@ -39,7 +39,9 @@ class Choice:
         step = np.log(penalty / fit.penalty) / np.log(PATH_STEP)
         if 0 < step <= len(self.path) - 1:
             above = min(int(step), len(self.path) - 2)
-            fit.jump_to((above + 1 - step) * self.path[above] + (step - above) * self.path[above + 1], penalty)
+            fit.jump_to(
+                (above + 1 - step) * self.path[above] + (step - above) * self.path[above + 1], penalty
+            )
         fit.walk_to(penalty, tol)
 
 

@@ -60,7 +60,8 @@ class Path:
     def _guess(self, quick: Bundle, moving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The path is nearly straight. Where classes separate, it is so on the log scale."""
         ahead = np.float32(PATH_STEP) * moving
-        coef = quick.coef + (ahead if self._base.family.quadratic else _AHEAD * ahead) * (quick.coef - self._before[0])
+        coef = quick.coef + (ahead if self._base.family.quadratic else 1.1 * ahead) * (
+            quick.coef - self._before[0]
+        )
         coef[(coef * quick.coef <= 0) & (self._base.weights > 0)[:, None]] = 0.0
         return coef, (quick.gradient + ahead * (quick.gradient - self._before[1])) * moving
-_AHEAD=1.1
