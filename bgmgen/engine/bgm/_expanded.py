@@ -25,6 +25,11 @@ class Expanded:
         self._curvature, self._size = weights.mean(), len(base.support)
         self._spread = float(np.linalg.norm(base.residuals())) / base.design.n  # Of the noise's gradient.
 
+    def rules_out(self, plain: float, gradient: float) -> bool:
+        """If the fit without noise clearly drops the feature, and noise could hardly bring both columns back."""
+        penalty = np.sqrt(2) * self._base.penalty
+        return plain == 0 and _RARE * self._spread - penalty < abs(gradient) < 0.97 * penalty
+
     def serves(self, column: int) -> bool:
         """If there are rows enough, and noise alone could hardly give the pair opposite signs."""
         base = self._base

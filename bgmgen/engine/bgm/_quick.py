@@ -18,6 +18,7 @@ from ._expanded import Expanded
 from ._mirrors import pair_penalties, refit_exactly
 
 _TOL = 5e-3
+_DRAW_TOL = 2e-2  # Each draw has an error of its own, which is far below the spread between draws.
 _REACH = 0.8
 
 
@@ -52,9 +53,10 @@ def fit_quick_mirrors(
         mirror = _Mirror(matrix, clip, y, runner.advance)
         for lane, column in enumerate(chosen):
             rng, pairs = draw_noise(column - k), out[:, :, column - k]
+            coef, gradient = float(plain.coef[column, lane]), float(plain.gradient[column, lane])
             if settled and only_survivors and expanded.serves(column):
-                pairs[:] = expanded.pairs(column, float(plain.coef[column, lane]), n_draws, rng)
-            else:
+                pairs[:] = expanded.pairs(column, coef, n_draws, rng)
+            elif not (settled and only_survivors and expanded.rules_out(coef, gradient)):
                 for first in range(0, n_draws, LANES):
                     own = pairs[:, first : first + LANES]
                     rng.standard_normal(dtype=np.float32, out=mirror.noise)
@@ -91,7 +93,7 @@ class _Mirror(Bundle):
         penalty[:-1] = base.penalty * base.weights[:, None]
         variance = np.einsum("ij,ij->j", self.noise, self.noise) / n - mean**2
         penalty[[column, -1]] = pair_penalties(base.penalty, variance, overlap)
-        return self.solve(penalty, _TOL * base.penalty)
+        return self.solve(penalty, _DRAW_TOL * base.penalty)
 
     def pair(self) -> np.ndarray:
         return self.coef[[self.column, -1]]

@@ -191,15 +191,22 @@ class SparseDesign:
         out = fixed @ self.fixed
         padded = np.zeros((-(-len(coef) // WIDTH) * WIDTH, len(self.mean)))
         padded[: len(coef), self.columns] = features * self.scale[self.columns]
+        if len(coef) == 1:
+            _sparse_kernels.predict_one(*self.stored.arrays(), padded[0], out[0])
+            return out
         lanes = padded.reshape(len(padded) // WIDTH, WIDTH, -1).transpose(0, 2, 1).copy()
         _sparse_kernels.predict(*self.stored.arrays(), lanes, out)
         return out
 
     def score(self, residual: np.ndarray) -> np.ndarray:
-        lanes = np.zeros((-(-len(residual) // WIDTH), len(self.mean), WIDTH))
-        _sparse_kernels.score(*self.stored.arrays(), np.ascontiguousarray(residual), lanes)
-        fixed = residual @ self.fixed.T
-        sums = lanes.transpose(0, 2, 1).reshape(WIDTH * len(lanes), -1)
+        fixed, residual = residual @ self.fixed.T, np.ascontiguousarray(residual)
+        if len(residual) == 1:
+            sums = np.zeros((1, len(self.mean)))
+            _sparse_kernels.score_one(*self.stored.arrays(), residual[0], sums[0])
+        else:
+            lanes = np.zeros((-(-len(residual) // WIDTH), len(self.mean), WIDTH))
+            _sparse_kernels.score(*self.stored.arrays(), residual, lanes)
+            sums = lanes.transpose(0, 2, 1).reshape(WIDTH * len(lanes), -1)
         features = sums[: len(residual)].take(self.columns, axis=1) * self.scale[self.columns]
         return np.hstack([fixed, features - fixed[:, :1] * self._shift])
 

@@ -114,6 +114,27 @@ def score(
 
 
 @kernel
+def predict_one(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, coef: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(out)):
+        total = 0.0
+        for k in range(indptr[i], indptr[i + 1]):
+            total += data[k] * coef[indices[k]]
+        out[i] += total
+
+
+@kernel
+def score_one(
+    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, residual: np.ndarray, out: np.ndarray
+) -> None:
+    for i in range(len(residual)):
+        own = residual[i]
+        for k in range(indptr[i], indptr[i + 1]):
+            out[indices[k]] += data[k] * own
+
+
+@kernel
 def gram(
     indptr: np.ndarray,
     indices: np.ndarray,
