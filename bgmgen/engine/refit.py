@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from .._utils import Runner
-from .design import Design, with_fixed
+from .design import Design, shared_gram, with_fixed
 from .families import Family
 from .solver import beyond_diagonal
 
@@ -40,7 +40,7 @@ def refit(design: Design, y: np.ndarray, family: Family, features: np.ndarray, r
     for _ in range(1 if family.quadratic else _STEPS):
         runner.advance()
         score = -part.score(family.gradient(y, eta)[None])[0] - ridge * coef
-        step = linalg.cho_solve(linalg.cho_factor(_hessian(part, y, family, eta)), score)
+        step = linalg.cho_solve(linalg.cho_factor(_hessian(part, y, family, eta, runner)), score)
         change = part.predict(step[None])[0]
         for length in 0.5 ** np.arange(30):
             new = family.loss(y, eta + length * change) + ridge @ (coef + length * step) ** 2 / 2
@@ -63,7 +63,7 @@ def stand_ins(
     part = design.take(with_fixed(design, members))
     firsts = k + np.cumsum([0, *map(len, sets[:-1])])
     fitted = np.concatenate([np.arange(k), firsts])
-    hessian = _hessian(part, y, family, fit.eta)
+    hessian = _hessian(part, y, family, fit.eta, runner)
     target = (hessian - np.diag(_ridge(part, family)))[:, fitted] @ fit.coef
     target -= part.score(family.gradient(y, fit.eta)[None])[0]
     out = np.empty(len(members))
@@ -85,6 +85,6 @@ def _ridge(part: Design, family: Family) -> np.ndarray:
     return np.where(np.arange(part.width) > 0, size, 0.0)
 
 
-def _hessian(part: Design, y: np.ndarray, family: Family, eta: np.ndarray) -> np.ndarray:
-    gram = part.gram(None if family.quadratic else family.curvature(y, eta))
+def _hessian(part: Design, y: np.ndarray, family: Family, eta: np.ndarray, runner: Runner) -> np.ndarray:
+    gram = shared_gram(part, None if family.quadratic else family.curvature(y, eta), runner)
     return gram - beyond_diagonal(part, family, y, eta) + np.diag(_ridge(part, family))

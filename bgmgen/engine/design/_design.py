@@ -102,9 +102,10 @@ class Rows:
     @classmethod
     def of(cls, matrix: Any) -> Rows:
         matrix = sparse.csr_matrix(matrix)
-        if not matrix.has_canonical_format:
+        if not matrix.has_canonical_format or not matrix.data.all():
             matrix = matrix.copy()
             matrix.sum_duplicates()
+            matrix.eliminate_zeros()
         # Single precision is kept only where a double copy would cost real memory. Sums are always double.
         single = matrix.nnz > DENSE_VALUES and _fits_single(matrix.data)
         return cls(

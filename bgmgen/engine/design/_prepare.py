@@ -13,7 +13,10 @@ from ._design import DenseDesign, Design, Rows, SparseDesign
 
 TESTED, CONSTANT, RARE, COVARIATE = range(4)
 
-_LARGE = 20_000_000
+QUICK_FROM = 50_000
+"""A matrix with fewer values gains too little from single precision to pay for compiling its kernels."""
+_DENSE_FROM = 0.75  # The share of non-zeros.
+_VALUES_PER_BLOCK = 2_000_000
 _Standardised = tuple[Design, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 """The design of all columns, and for each its carriers, whether it varies, its mean and its standard deviation."""
 
@@ -48,9 +51,7 @@ def prepare(matrix: Any, covariates: np.ndarray | None = None, min_obs: int = 1)
     """Standardise a finite matrix (observations by features). The matrix itself is never changed."""
     n, p = matrix.shape
     fixed = fixed_columns(n, covariates)
-    if not sparse.issparse(matrix) and matrix.size > _LARGE and np.count_nonzero(matrix) < matrix.size / 3:
-        step = max(_LARGE // 10 // p, 1)
-        matrix = sparse.vstack([sparse.csr_matrix(matrix[i : i + step]) for i in range(0, n, step)], "csr")
+    matrix = _one_form(matrix)
     everything, count, varies, mean, sd = (_sparse_design if sparse.issparse(matrix) else _dense_design)(
         matrix, fixed
     )
@@ -69,6 +70,22 @@ def prepare(matrix: Any, covariates: np.ndarray | None = None, min_obs: int = 1)
     else:
         design = everything if len(kept) == p else everything.take(with_fixed(everything, kept))
     return Prepared(design, Columns(status, feature, sign, mean, np.where(varies, sd, 1.0)))
+
+
+def _one_form(matrix: Any) -> Any:
+    """Dense or sparse by its values alone. Single precision would round the two forms differently."""
+    n, p = matrix.shape
+    if n * p < QUICK_FROM:
+        return matrix
+    if sparse.issparse(matrix):
+        is_full = matrix.nnz > _DENSE_FROM * n * p and matrix.count_nonzero() > _DENSE_FROM * n * p
+        return matrix.toarray() if is_full else matrix
+    if np.count_nonzero(matrix) > _DENSE_FROM * n * p:
+        return matrix
+    step, dtype = max(_VALUES_PER_BLOCK // p, 1), np.result_type(matrix.dtype, np.float32)
+    return sparse.vstack(
+        [sparse.csr_matrix(matrix[i : i + step].astype(dtype)) for i in range(0, n, step)], "csr"
+    )
 
 
 def with_fixed(design: Design, features: np.ndarray) -> np.ndarray:
@@ -129,9 +146,7 @@ def _sparse_design(matrix: Any, fixed: np.ndarray) -> _Standardised:
     if far.any():
         stored = Rows(stored.indptr, stored.indices, stored.data - np.where(far, mean, 0.0)[stored.indices])
     scale = np.divide(1.0, sd, out=np.zeros(p), where=varies)
-    has_stored_zeros = count.sum() < len(stored.data)
-    entries = np.bincount(stored.indices, minlength=p).astype(float) if has_stored_zeros else count
-    design = SparseDesign(fixed, stored, np.arange(p), np.where(far, 0.0, mean), scale, entries)
+    design = SparseDesign(fixed, stored, np.arange(p), np.where(far, 0.0, mean), scale, count)
     return design, _carriers(count, above, n), varies, mean, sd
 
 

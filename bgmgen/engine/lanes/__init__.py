@@ -2,4 +2,4 @@
 
 from ._bundle import Bundle, Part
 from ._matrix import Matrix, single
-from ._vectors import LANES, table
+from ._vectors import LANES, exp, least, load, most, size, spread, store, table

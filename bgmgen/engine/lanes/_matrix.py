@@ -101,7 +101,7 @@ class Matrix:
 
 
 def single(design: Design) -> Matrix | None:
-    """The design in single precision, if it is of a kind that has such a form. Sparse entries are shared."""
+    """The design in single precision, if it is of a kind that has such a form."""
     if isinstance(design, AdjustedDesign):
         if (base := single(design.base)) is None:
             return None
@@ -115,10 +115,13 @@ def single(design: Design) -> Matrix | None:
         return Matrix(values, _NO_ENTRIES, np.full(width, design.n), np.arange(width), scale, loadings)
     if not isinstance(design, SparseDesign):
         return None
-    scale[k:], loadings[k:, 0] = design.scale[design.columns], (design.mean * design.scale)[design.columns]
+    # Entries are scaled before they are rounded, so that units cannot matter. A full column is centred too.
+    centre, data = design.mean * (design.count == design.n), np.empty(len(design.stored.data), np.float32)
+    _passes.standardise(design.stored.indices, design.stored.data, centre, design.scale, data)
+    loadings[k:, 0] = ((design.mean - centre) * design.scale)[design.columns]
     return Matrix(
         np.ascontiguousarray(design.fixed.T, np.float32),
-        replace(design.stored, data=design.stored.data.astype(np.float32, copy=False)),
+        replace(design.stored, data=data),
         np.concatenate([np.full(k, design.n), design.count]).astype(int),
         np.concatenate([np.arange(k), k + design.columns]),
         scale,

@@ -162,6 +162,14 @@ def curvatures(residual: np.ndarray, by_row: np.ndarray, largest: np.ndarray, by
 
 
 @kernel
+def standardise(
+    indices: np.ndarray, data: np.ndarray, centre: np.ndarray, scale: np.ndarray, out: np.ndarray
+) -> None:
+    for k in range(len(out)):
+        out[k] = (data[k] - centre[indices[k]]) * scale[indices[k]]
+
+
+@kernel
 def select(
     indptr: np.ndarray,
     indices: np.ndarray,

@@ -7,6 +7,7 @@ import numpy as np
 from ..._utils import Runner, require_memory
 from ..design import DENSE_VALUES, Design, with_fixed
 from ..families import Logistic
+from ..lanes import LANES, table
 from ..solver import Problem
 from ._expansion import Expansion
 from ._gibbs import bounded_slab_sizes, slab_sizes
@@ -28,6 +29,7 @@ class Model:
         eta: np.ndarray,
         size: int,
         last: Model | None,
+        runner: Runner,
     ) -> None:
         family, y, k = problem.family, problem.y, problem.design.n_fixed
         self.family, self.columns = family, with_fixed(problem.design, features)
@@ -37,7 +39,7 @@ class Model:
         if last and same and family.quadratic:
             self.expansion: Expansion = last.expansion
         else:
-            self.expansion = Expansion(self.part, family, y, eta, size)
+            self.expansion = Expansion(self.part, family, y, eta, size, runner)
         self.centre, middle = centre[self.columns], self.predict(centre[None])[0]
         step, self.score = self.expansion.scores(-family.gradient(y, middle))
         self.centre[:k] += step
@@ -59,7 +61,7 @@ class Model:
         # These turn standard normal offsets of the fixed columns into coefficients, and back.
         self.root = vectors[:, kept] * np.sqrt(values[kept])
         self.whiten = (vectors[:, kept] / np.sqrt(values[kept])).T
-        self.signed, self.order = np.empty((0, 0)), np.arange(0)
+        self.signed, self.order = np.empty((0, 0), np.float32), np.arange(0)
         self.sign, self.times = np.ones(len(y)), np.empty(0)
         if last:
             del last.signed  # Two of them would double the memory.
@@ -67,28 +69,30 @@ class Model:
             # With the rows that fit worst first, most moves that are refused need only a few rows.
             self.order = np.argsort((2 * y - 1) * middle, kind="stable")
             self.sign = 1 - 2 * y
-            self.signed = self._signed_columns()
+            self.signed = self._signed_columns(runner)
         elif family.censored:
             self.order = np.lexsort((y > 0, -np.abs(y)))
-            self.times, self.signed = y[self.order], self._signed_columns()
+            self.times, self.signed = y[self.order], self._signed_columns(runner)
 
     def predict(self, coef: np.ndarray) -> np.ndarray:
         return self.part.predict(coef[:, self.columns])
 
-    def _signed_columns(self) -> np.ndarray:
+    def _signed_columns(self, runner: Runner) -> np.ndarray:
         part, k, sign = self.part, self.part.n_fixed, self.sign
         shape = (part.width - k + len(self.whiten), part.n)
-        dtype = np.dtype(np.float64 if shape[0] * shape[1] <= DENSE_VALUES else np.float32)
-        require_memory(
-            shape[0] * shape[1] * dtype.itemsize, f"Sampling {shape[0]:,} features in {part.n:,} rows"
-        )
-        out, step = np.empty(shape, dtype), max(DENSE_VALUES // 4 // part.width, 1)
-        for first in range(0, part.n, step):
+        require_memory(4 * shape[0] * shape[1], f"Sampling {shape[0]:,} features in {part.n:,} rows")
+        padded = table(shape[0], -(-part.n // LANES)).reshape(shape[0], -1)
+        out, step = padded[:, : part.n], max(DENSE_VALUES // 4 // part.width, 1)
+
+        def fill(first: int) -> None:
+            runner.advance()
             rows = self.order[first : first + step]
             fixed, values = np.split(part.dense(np.arange(part.width), rows) * sign[rows], [k])
             out[: len(values), first : first + step] = values - self.expansion.on_fixed.T @ fixed
             out[len(values) :, first : first + step] = self.root.T @ fixed
-        return out
+
+        runner.map(fill, range(0, part.n, step))
+        return padded
 
 
 class Chain:
@@ -115,7 +119,8 @@ class Chain:
 
         offset = model.whiten @ (self.coef[:k] - fixed()) * bool(len(signed))
         eta = model.part.predict(np.concatenate([fixed() + model.root @ offset, coef])[None])[0]
-        margins = np.tile((model.sign * eta)[model.order], (2, 1))
+        margins = np.full((2, model.signed.shape[1]), -np.inf, np.float32)  # The padding adds no loss.
+        margins[:, : len(model.order)] = (model.sign * eta)[model.order]
         loss = np.array([model.family.loss(model.y, eta), 0.0])
         if len(signed):
             loss[0] = true_loss(model.times, margins[0], signed[0], 0.0, signed[0], 0.0, margins[1], np.inf)

@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from ..design import Design
+from ..._utils import Runner
+from ..design import Design, shared_gram
 from ..families import Family
 from ..solver import beyond_diagonal
 
@@ -16,14 +17,16 @@ class Expansion:
     When the features' coefficients move by d, the best fixed ones move by ``-on_fixed @ d``.
     """
 
-    def __init__(self, part: Design, family: Family, y: np.ndarray, eta: np.ndarray, n_effects: int) -> None:
+    def __init__(
+        self, part: Design, family: Family, y: np.ndarray, eta: np.ndarray, n_effects: int, runner: Runner
+    ) -> None:
         """``eta`` has a row for each point to average over. Where classes separate, the curvature is given a floor."""
         k = part.n_fixed
         if family.quadratic:
-            full = part.gram(None)
+            full = shared_gram(part, None, runner)
         else:
             curvature = family.curvature(y, eta).mean(axis=0)
-            full = part.gram(curvature + max(n_effects / 3 - curvature.sum(), 0.0) / part.n)
+            full = shared_gram(part, curvature + max(n_effects / 3 - curvature.sum(), 0.0) / part.n, runner)
             for point in eta:
                 full -= beyond_diagonal(part, family, y, point) / len(eta)
         self.part, self.total = part, full[0, 0]

@@ -45,6 +45,21 @@ def _accepts(
 
 
 @kernel
+def _decay(x: float) -> float:
+    """exp(-x) to within 1e-11, as a series at x / 64 squared six times. A call of exp would keep a loop scalar."""
+    u = (x if x < 40.0 else 40.0) * (-1 / 64)
+    e = 1 + u * (
+        1 + u * (1 / 2 + u * (1 / 6 + u * (1 / 24 + u * (1 / 120 + u * (1 / 720 + u * (1 / 5040))))))
+    )
+    e *= e
+    e *= e
+    e *= e
+    e *= e
+    e *= e
+    return e * e
+
+
+@kernel
 def _new_place(
     gram: np.ndarray,
     half_diagonal: np.ndarray,
@@ -70,19 +85,19 @@ def _new_place(
     for k in range(len(coef)):
         if weight[k] > best and coef[k] == 0:
             best = weight[k]
-    total, first, last = 0.0, j, j
+    total = 0.0
     for k in range(len(coef)):
-        if weight[k] > best - _NEGLIGIBLE and (coef[k] == 0 or k == j):
-            other_sign = np.exp(-2 * abs(score[k] + effect * row[k] + lean) * size / noise)
-            total += np.exp(weight[k] - best) * (1 + other_sign)
-            first, last = min(first, k), k
-        weight[k] = total
-    k = first
-    while k < last and weight[k] <= uniform * total:
-        k += 1
-    below = weight[k - 1] if k else 0.0
+        other_sign = _decay(2 * abs(score[k] + effect * row[k] + lean) * (size / noise))
+        offered = (weight[k] > best - _NEGLIGIBLE) & ((coef[k] == 0) | (k == j))
+        weight[k] = _decay(abs(best - weight[k])) * (1 + other_sign) * offered
+        total += weight[k]
+    k, left = 0, uniform * total
+    while k < len(coef) and weight[k] <= left:
+        k, left = k + 1, left - weight[k]
+    if k == len(coef):  # By rounding alone.
+        return j, effect
     link = score[k] + effect * row[k] + lean
-    likelier = (uniform * total - below) * (1 + np.exp(-2 * abs(link) * size / noise)) <= weight[k] - below
+    likelier = left * (1 + np.exp(-2 * abs(link) * size / noise)) <= weight[k]
     return k, np.copysign(size, link if likelier else -link)
 
 

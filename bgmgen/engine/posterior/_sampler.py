@@ -49,7 +49,7 @@ def sample_posterior(problem: Problem, n_sweeps: int, runner: Runner) -> Posteri
         share = counted * length / (sum(_WARM_UP) + n_sweeps) / _CHAINS
         return np.array(runner.map(lambda chain: chain.run(model, length, runner, share), chains))
 
-    model = Model(problem, features, centre, fit.eta, int(np.count_nonzero(centre)), None)
+    model = Model(problem, features, centre, fit.eta, int(np.count_nonzero(centre)), None, runner)
     for turn, length in enumerate(_WARM_UP):
         recent = run(model, length)[:, length // 2 :]
         states = np.array([chain.coef for chain in chains])
@@ -61,7 +61,13 @@ def sample_posterior(problem: Problem, n_sweeps: int, runner: Runner) -> Posteri
             likely = features[(recent != 0).mean(axis=(0, 1)) >= 0.1]
             features = np.union1d(features, _neighbours(design, likely, runner))
         model = Model(
-            problem, features, centre, model.predict(states), int(np.count_nonzero(states)) // _CHAINS, model
+            problem,
+            features,
+            centre,
+            model.predict(states),
+            int(np.count_nonzero(states)) // _CHAINS,
+            model,
+            runner,
         )
     draws = run(model, n_sweeps)
     for _ in range(_EXTENSIONS):

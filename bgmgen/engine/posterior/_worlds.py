@@ -74,7 +74,7 @@ def draw_worlds(fit: Lasso, count: int, rng: np.random.Generator, runner: Runner
     columns = with_fixed(design, strongest(fit, max(CANDIDATES, int(np.count_nonzero(fit.coef[0])))))
     part = design.take(columns)
     family, y = fit.family.likelihood(fit.y[0], fit.eta[0])
-    chain = _Chain(part, y, family, fit.coef[0, columns], design.width - k)
+    chain = _Chain(part, y, family, fit.coef[0, columns], design.width - k, runner)
     out = np.empty((count, part.width))
     for world in range(count):
         for _ in range(_SPACING if world else _BURN_IN):
@@ -96,21 +96,21 @@ class _Chain:
     """
 
     def __init__(
-        self, part: Design, y: np.ndarray, family: Family, coef: np.ndarray, n_features: int
+        self, part: Design, y: np.ndarray, family: Family, coef: np.ndarray, n_features: int, runner: Runner
     ) -> None:
         self.part, self.y, self.family, self.coef, self.n_features = part, y, family, coef, n_features
         k, size = part.n_fixed, int(np.count_nonzero(coef[part.n_fixed :]))
         eta = part.predict(coef[None])[0]
-        self.model = Expansion(part, family, y, eta[None], size)
+        self.model = Expansion(part, family, y, eta[None], size, runner)
         self.damping = 1.0
-        self._expand(eta)
+        self._expand(eta, family.loss(y, eta))
         error = self.model.standard_error(family.noise_variance(self.loss, part.n))
         self.sizes = slab_sizes(error, 2 * np.abs(coef[k:]).max())
         self.counts = np.full(len(self.sizes), size / 2 / len(self.sizes))
 
-    def _expand(self, eta: np.ndarray) -> None:
+    def _expand(self, eta: np.ndarray, loss: float) -> None:
         self.offset, self.score = self.model.scores(-self.family.gradient(self.y, eta))
-        self.loss = self.family.loss(self.y, eta)
+        self.loss = loss
         self.curvature_ratio = 1.0
         if not self.family.quadratic:
             self.curvature_ratio = max(self.family.curvature(self.y, eta).sum() / self.model.total, 1.0)
@@ -131,8 +131,8 @@ class _Chain:
             self.offset = np.zeros(k)
             return
         eta = self.part.predict(coef[None])[0]
-        if self.family.loss(self.y, eta) > expected + 5 + np.count_nonzero(self.coef) / 4:
+        if (loss := self.family.loss(self.y, eta)) > expected + 5 + np.count_nonzero(self.coef) / 4:
             self.damping *= 1.5
             return
         self.coef, self.counts, self.damping = coef, counts, max(0.9 * self.damping, 1.0)
-        self._expand(eta)
+        self._expand(eta, loss)

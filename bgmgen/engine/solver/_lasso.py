@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design import Design
+from ..design import QUICK_FROM, Design
 from ..families import Family
 from ..lanes import Matrix, single
 from ._newton import Losses, descend
@@ -26,7 +26,6 @@ PATH_STEP = 0.82
 EXCLUDED = 1e100
 """A penalty that keeps a column out of every fit."""
 _MAX_ROUNDS = 1000
-_QUICK_FROM = 50_000  # Values. A smaller matrix gains too little to pay for compiling the quick route.
 
 
 def beyond_diagonal(part: Design, family: Family, y: np.ndarray, eta: np.ndarray) -> np.ndarray | float:
@@ -85,7 +84,7 @@ class Lasso:
         """The design for the quick route, if that serves this fit."""
         design = self.design
         plain = self.family.clip is not None and (self.weights[design.n_fixed :] == 1).all()
-        return single(design) if plain and design.n * design.width >= _QUICK_FROM else None
+        return single(design) if plain and design.n * (design.width - design.n_fixed) >= QUICK_FROM else None
 
     def fit_fixed(self) -> float:
         """Fit the unpenalised columns alone. Returns the least penalty that keeps every feature out."""
