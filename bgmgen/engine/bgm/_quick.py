@@ -31,7 +31,8 @@ def fit_quick_mirrors(
     share: float = 0.0,
 ) -> tuple[np.ndarray, bool]:
     """As `fit_mirrors`. With ``only_survivors``, a pair that loses a coefficient may be given as 0."""
-    assert base.single is not None and base.family.clip is not None
+    assert base.single is not None
+    assert base.family.clip is not None
     matrix, clip, k = base.single, base.family.clip, base.design.n_fixed
     out, columns = np.zeros((2, n_draws, matrix.width - k)), base.support[k:]
     if not len(columns):

@@ -105,13 +105,13 @@ def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> t
         spread = worlds.signal(design, which).std(axis=1, keepdims=True)
         start = np.zeros((batch, design.width))
         start[:, worlds.columns] = worlds.coef[which] * np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
-        outcome = _solve_quickly(fit, y, start, runner), True
-        if outcome[0] is None:
+        values, converged = _solve_quickly(fit, y, start, runner), True
+        if values is None:
             refit = Lasso(design, y, family, start=start)
             refit.solve(fit.penalty, _TOL)
-            outcome = statistics(refit), refit.converged
+            values, converged = statistics(refit), refit.converged
         runner.advance(0.4 * batch / N_WORLDS)
-        return outcome
+        return values, converged
 
     parts = runner.map(run, range(0, N_WORLDS, batch))
     return np.vstack([values for values, _ in parts]), all(done for _, done in parts)

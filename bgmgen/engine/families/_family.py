@@ -32,7 +32,7 @@ class Family(ABC):
     curvature_is_bound = False
     """Whether `curvature` only bounds the second derivative from above."""
     clip: float | None = None
-    """Names the loss to the single-precision kernels: Huber's with this bound or, at 0, the logistic. They know no other."""
+    """Names the loss to the quick route, which knows two: Huber's with this bound or, at 0, the logistic."""
     noise_kinds = 1
     """In how many ways `simulate` draws noise."""
 

@@ -13,6 +13,7 @@ from ._vectors import table
 _NO_ENTRIES = Rows(np.zeros(1, np.uint64), np.empty(0, np.uint32), np.empty(0, np.float32))
 _ROWS_PER_COLUMN = 16  # A Hessian from this many sampled rows is good enough to steer by.
 _VALUES_PER_BLOCK = 2**19
+_Arrays = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Matrix:
     def work(self) -> np.ndarray:
         return table(2, len(self.count))
 
-    def arrays(self) -> tuple[np.ndarray, ...]:
+    def arrays(self) -> _Arrays:
         return self.values, *self.entries.arrays(), self.place, self.scale, self.loadings
 
     def view(self, columns: np.ndarray) -> Matrix:

@@ -189,7 +189,7 @@ def _propose(
         width += wanted
     block = np.empty((width, width), np.float32)
     for i in range(width):
-        j = np.int64(members[i])
+        j = int(members[i])
         for k in range(width):
             block[i, k] = hessian[j, members[k]]
         own = sigma * hessian[j, j]
@@ -203,7 +203,7 @@ def _propose(
     for _ in range(sweeps):
         largest = spread(0)
         for i in range(width):
-            j = np.int64(members[i])
+            j = int(members[i])
             if i % 4 == 0:
                 _four_rows(block, i, move, four)
             slope = load(gradient, j) + sigma * load(four, i % 4)

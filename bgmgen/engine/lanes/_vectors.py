@@ -58,7 +58,11 @@ def _lanewise(count: int, emit: Callable[..., Any], mixed: bool = False) -> Call
         return _VECTOR if known and (_VECTOR in kinds or not mixed) else None
 
     # Numba reads the number of arguments from the signature.
-    typers = {1: lambda a: result(a), 2: lambda a, b: result(a, b), 4: lambda a, b, c, d: result(a, b, c, d)}
+    typers: dict[int, Any] = {
+        1: lambda a: result(a),
+        2: lambda a, b: result(a, b),
+        4: lambda a, b, c, d: result(a, b, c, d),
+    }
 
     def register(function: _Function) -> _Function:
         extending.type_callable(function)(lambda context: typers[count])

@@ -24,17 +24,19 @@ def solve_apart(bundle: Bundle, penalty: np.ndarray, limit: float) -> bool:
             return bool((worst <= limit).all())
         start, eta, residual = bundle.coef.copy(), bundle.eta.copy(), bundle.residual.T.copy()
         before = _objective(bundle.y, eta, start, penalty)
-        for lane in np.flatnonzero(worst > limit):
+        for lane in np.flatnonzero(worst > limit).tolist():
             bundle.check()
             _step(bundle, lane, np.abs(residual[lane]), penalty[:, lane], max(0.5 * limit, 0.1 * worst[lane]))
         bundle.evaluate()
-        for halving in range(_HALVINGS + 1):
+        whole_step = True
+        for _ in range(_HALVINGS):
             risen = _objective(bundle.y, bundle.eta, bundle.coef, penalty) > before * (1 + 1e-5)
             if not risen.any():
                 break
+            whole_step = False
             for now, old in ((bundle.coef, start), (bundle.eta, eta)):
                 now[:, risen] = (now[:, risen] + old[:, risen]) / 2
-        if halving:
+        if not whole_step:
             bundle.evaluate()
     return False
 

@@ -67,6 +67,7 @@ class Lasso:
             self._row_weights[problem, rows] = 0.0
         self.coef = np.zeros((size, design.width))
         self.converged = True
+        self.gradient: np.ndarray
         self._part: Design | None
         self._before: tuple[float, np.ndarray, np.ndarray] | None
         self._hessians = np.empty((size if family.quadratic and held_out is not None else 1, 0, 0))

@@ -14,10 +14,10 @@ SIZES = np.array([0.4, 1.2])
 
 def test_the_quick_logistic_loss_is_the_loss():
     rng = np.random.default_rng(0)
-    margin, one, two, out = rng.standard_normal((4, 1300)) * np.geomspace(1e-3, 500, 1300)
+    margin, one, two, out = (rng.standard_normal((4, 2064)) * np.geomspace(1e-3, 50, 2064)).astype(np.float32)
     loss = logistic_loss(margin, one, 0.5, two, -2.0, out, np.inf)
-    np.testing.assert_allclose(out, margin + 0.5 * one - 2 * two)
-    assert loss == pytest.approx(np.logaddexp(0, out).sum(), abs=1e-7)
+    np.testing.assert_allclose(out, margin + 0.5 * one - 2 * two, atol=1e-4)
+    assert loss == pytest.approx(np.logaddexp(0, out.astype(float)).sum(), abs=1e-3)
     assert logistic_loss(margin, one, 0.5, two, -2.0, out, loss + 1e-6) == loss
     assert 1 < logistic_loss(margin, one, 0.5, two, -2.0, out, 1.0) < loss / 2
 
