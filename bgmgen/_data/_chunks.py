@@ -13,7 +13,7 @@ from .._utils import progress
 
 Matrix: TypeAlias = "np.ndarray | sparse.csr_matrix"
 
-CHUNK_VALUES = 2**23
+CHUNK_VALUES = 2**20
 """How many stored values are read at once. Dask arrays keep their own chunks."""
 
 

@@ -8,7 +8,7 @@ from scipy import sparse, special
 from sklearn import linear_model
 
 from bgmgen._utils._runner import Runner
-from bgmgen.engine.design import _design
+from bgmgen.engine.design import _design, _prepare
 from bgmgen.engine.design._prepare import prepare
 from bgmgen.engine.families import Linear, Logistic
 from bgmgen.engine.families._linear import Huber
@@ -136,6 +136,7 @@ def test_a_fit_that_falls_short_says_so(monkeypatch):
 @pytest.mark.parametrize("dtype", [np.float32, np.int64])
 def test_large_sparse_designs_give_the_dense_products(monkeypatch, density, dtype):
     monkeypatch.setattr(_design, "DENSE_VALUES", 10)
+    monkeypatch.setattr(_prepare, "QUICK_FROM", np.inf)
     rng = np.random.default_rng(6)
     x = (rng.integers(1, 50, (1500, 60)) * (rng.random((1500, 60)) < density)).astype(dtype)
     x[:, 7] = 0
