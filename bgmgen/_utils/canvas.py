@@ -140,7 +140,11 @@ def notice(ax: Axes, text: str, *, corner: bool = False) -> None:
 
 def spread(places: np.ndarray, gap: float, low: float, high: float) -> np.ndarray:
     """Move ascending places as little as possible, to lie `gap` apart between the bounds."""
-    from sklearn.isotonic import isotonic_regression
-
     steps = gap * np.arange(len(places))
-    return np.clip(isotonic_regression(places - steps), low, high - steps[-1]) + steps
+    pools: list[np.ndarray] = []  # Isotonic regression. Importing scikit-learn's takes longer than a report.
+    for value in places - steps:
+        pools.append(np.array([value]))
+        while len(pools) > 1 and pools[-2].mean() > pools[-1].mean():
+            pools[-2:] = [np.concatenate(pools[-2:])]
+    ascending = np.concatenate([np.full(len(pool), pool.mean()) for pool in pools])
+    return np.clip(ascending, low, high - steps[-1]) + steps

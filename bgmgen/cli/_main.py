@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -26,7 +28,14 @@ class _Group(click.Group):
                 spells_all = (stream.encoding, stream.errors) == ("utf-8", "surrogateescape")
                 if not spells_all and stream.errors in {"strict", "surrogateescape", "surrogatepass"}:
                     stream.reconfigure(errors="backslashreplace")
-        return super().main(*args, **kwargs)
+        # The libraries hold a million lasting objects. Searching them for garbage takes a fifth of a short run.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(50_000, *thresholds[1:])
+        atexit.register(gc.freeze)
+        try:
+            return super().main(*args, **kwargs)
+        finally:
+            gc.set_threshold(*thresholds)
 
     def invoke(self, ctx: click.Context) -> Any:
         told: set[str] = set()
