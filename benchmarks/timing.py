@@ -1,4 +1,4 @@
-"""Write problems to disk, and time one program on them in a fresh process. Linux only."""
+"""Write problems to disk, time one program on them in a fresh process, and judge the result. Linux only."""
 
 from __future__ import annotations
 
@@ -6,9 +6,10 @@ import json
 import os
 import subprocess
 import sys
+import time
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from anndata import AnnData
@@ -16,6 +17,29 @@ from scipy import sparse
 
 HERE = Path(__file__).parent
 GLMNET = {"cv.glmnet": "cv", "glmnet Algorithm 1": "support", "glmnet Algorithm 1, all features": "all"}
+
+
+class Target(NamedTuple):
+    what: str
+    value: float
+    least: float = -np.inf
+    most: float = np.inf
+
+    def row(self) -> dict[str, str]:
+        bound = (
+            f"≥ {self.least:g}"
+            if self.least > -np.inf
+            else f"≤ {self.most:.4g}"
+            if self.most < np.inf
+            else ""
+        )
+        verdict = "" if not bound else "met" if self.least <= self.value <= self.most else "**missed**"
+        return {
+            "Measure": self.what,
+            "Result": f"{self.value:,.{1 if self.value >= 10 else 2}f}",
+            "Target": bound,
+            "": verdict,
+        }
 
 
 @dataclass(frozen=True)
@@ -36,11 +60,16 @@ def save_for_r(path: Path, x: Any, y: np.ndarray) -> None:
         np.asarray(x.data if sparse.issparse(x) else x.T, float).tofile(file)
 
 
-def save(folder: Path, name: str, adata: AnnData, for_r: bool = True) -> Path:
+def save(folder: Path, name: str, adata: AnnData, for_r: bool = True, for_adelie: bool = False) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     adata.write_h5ad(folder / f"{name}.h5ad")
     if for_r:
         save_for_r(folder / name, adata.X, adata.obs["y"].to_numpy())
+    if for_adelie:  # Dense, as adelie is fastest, and standardised outside the timing.
+        x = (adata.X.toarray() if sparse.issparse(adata.X) else adata.X).astype(float, order="F")
+        x -= x.mean(axis=0)
+        x /= np.maximum(x.std(axis=0), 1e-12)
+        np.savez(folder / "adelie.npz", x, adata.obs["y"].to_numpy(float))
     return folder
 
 
@@ -60,6 +89,16 @@ def run(command: list[str], cores: int, **variables: str) -> str:
     return done.stdout.strip().rpartition("\n")[2]
 
 
+def process_seconds(arguments: list[str], rounds: int = 4, **variables: str) -> float:
+    """The least time that Python takes with these arguments, from start to exit."""
+    seconds = []
+    for _ in range(rounds):
+        start = time.perf_counter()
+        run([sys.executable, *arguments], 2, **variables)
+        seconds.append(time.perf_counter() - start)
+    return min(seconds)
+
+
 def measure(name: str, folder: Path, cores: int, rounds: int = 1) -> Timing:
     """The total over the folder's problems, in the median round. Short timings vary a lot on a shared host."""
     timings = sorted(
@@ -69,7 +108,10 @@ def measure(name: str, folder: Path, cores: int, rounds: int = 1) -> Timing:
 
 
 def _measure(name: str, folder: Path, cores: int) -> Timing:
-    if name not in GLMNET:
+    if name == "adelie":
+        script = [os.environ["ADELIE_PYTHON"], str(HERE / "adelie_cv.py")]
+        timing = Timing(**json.loads(run([*script, str(folder / "adelie.npz"), str(cores)], cores)))
+    elif name not in GLMNET:
         command = [sys.executable, str(HERE / "contenders.py"), name, str(folder), str(cores)]
         timing = Timing(**json.loads(run(command, cores)))
     else:
