@@ -13,12 +13,13 @@ from ._quadratic import solve_batch
 
 _STEPS, _HALVINGS = 50, 12
 _RIDGE = 1e-3
-_ROWS_PER_COLUMN = 64  # With few, the sampled Hessian misses the flattest directions, and steps overshoot.
+# With few, the sampled Hessian misses the flattest directions, and steps overshoot. So slow lanes get more.
+_ROWS_PER_COLUMN = 64
 
 
 def solve_apart(bundle: Bundle, penalty: np.ndarray, limit: float) -> bool:
     """As `Bundle.solve`, for fits that use all rows."""
-    for _ in range(_STEPS):
+    for step in range(_STEPS):
         worst = bundle.violations(penalty)
         if not (worst > limit).any():
             return bool((worst <= limit).all())
@@ -26,7 +27,8 @@ def solve_apart(bundle: Bundle, penalty: np.ndarray, limit: float) -> bool:
         before = _objective(bundle.y, eta, start, penalty)
         for lane in np.flatnonzero(worst > limit).tolist():
             bundle.check()
-            _step(bundle, lane, np.abs(residual[lane]), penalty[:, lane], max(0.5 * limit, 0.1 * worst[lane]))
+            tol, rows = max(0.5 * limit, 0.1 * worst[lane]), _ROWS_PER_COLUMN * 4 ** (step // 12)
+            _step(bundle, lane, np.abs(residual[lane]), penalty[:, lane], tol, rows)
         bundle.evaluate()
         whole_step = True
         for _ in range(_HALVINGS):
@@ -41,7 +43,7 @@ def solve_apart(bundle: Bundle, penalty: np.ndarray, limit: float) -> bool:
     return False
 
 
-def _step(bundle: Bundle, lane: int, miss: np.ndarray, penalty: np.ndarray, tol: float) -> None:
+def _step(bundle: Bundle, lane: int, miss: np.ndarray, penalty: np.ndarray, tol: float, rows: int) -> None:
     """Move one lane to the minimum of its quadratic model, on its support and the columns that most want to enter."""
     gradient, coef = bundle.gradient[:, lane], bundle.coef[:, lane]
     excess = np.where((coef != 0) | (penalty == 0), np.inf, np.abs(gradient) - 0.9 * penalty)
@@ -49,7 +51,7 @@ def _step(bundle: Bundle, lane: int, miss: np.ndarray, penalty: np.ndarray, tol:
     columns = np.sort(columns[np.argsort(-excess[columns], kind="stable")[:room]])
     # A row far on the wrong side has no curvature, and would ask for an endless step.
     weights = miss * np.maximum(1 - miss, 0.1) / len(miss)
-    hessian = bundle.matrix.view(columns).gram(weights, _ROWS_PER_COLUMN).astype(float)
+    hessian = bundle.matrix.view(columns).gram(weights, rows).astype(float)
     hessian.flat[:: len(columns) + 1] += _RIDGE * weights.sum()
     slope, point, bound = (values[None, columns].astype(float) for values in (gradient, coef, penalty))
     solve_batch(
