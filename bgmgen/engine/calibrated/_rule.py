@@ -99,12 +99,15 @@ def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> t
     batch = LANES if matrix is not None else 20 if family.quadratic else WIDTH
 
     def run(first: int) -> tuple[np.ndarray, bool]:
-        which = np.arange(first, first + batch)
-        y = worlds.responses(problem, which, problem.stream(Stream.RESPONSES, first))
-        # A world's own effects, shrunk as far as the lasso shrank the real ones, are close to its solution.
-        spread = worlds.signal(design, which).std(axis=1, keepdims=True)
-        start = np.zeros((batch, design.width))
-        start[:, worlds.columns] = worlds.coef[which] * np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
+        rng = problem.stream(Stream.RESPONSES, first)
+        y, start = np.empty((batch, design.n)), np.zeros((batch, design.width))
+        for own in np.split(np.arange(batch), range(WIDTH, batch, WIDTH)):
+            runner.advance()
+            y[own] = worlds.responses(problem, first + own, rng)
+            # A world's own effects, shrunk as far as the lasso shrank the real ones, are close to its solution.
+            spread = worlds.signal(design, first + own).std(axis=1, keepdims=True)
+            shrinkage = np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
+            start[np.ix_(own, worlds.columns)] = worlds.coef[first + own] * shrinkage
         values, converged = _solve_quickly(fit, y, start, runner), True
         if values is None:
             refit = Lasso(design, y, family, start=start)
