@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData, read_h5ad
 from store import markdown
-from timing import HERE, Target, measure, process_seconds, save
+from timing import HERE, Target, Timing, measure, median, process_seconds, save
 
 import bgmgen as bg
 
@@ -25,7 +25,6 @@ METHODS = {
     "Signals": ("bgmgen, signals", 2),
 }
 """The contender, and how many times as long as adelie it may take."""
-_SHORT = 3.0  # Seconds. Where adelie takes less, every program is timed three times.
 
 
 def labelled(adata: AnnData, y: pd.Series, **recipe: Any) -> AnnData:
@@ -70,14 +69,22 @@ def problems() -> Iterator[tuple[str, AnnData]]:
         yield f"A549, treated, {count:,} cells", resampled(cells, count)
 
 
+def in_turns(folder: Path) -> dict[str, Timing]:
+    """Each program's median round. They take turns, so that a busy spell of the host slows all of them."""
+    contenders = {"adelie": "adelie"} | {method: contender for method, (contender, _) in METHODS.items()}
+    rounds = [{name: measure(contender, folder, 2) for name, contender in contenders.items()}]
+    seconds = rounds[0]["adelie"].seconds
+    for _ in range(6 if seconds < 0.8 else 2 if seconds < 3 else 0):
+        rounds.append({name: measure(contender, folder, 2) for name, contender in contenders.items()})
+    return {name: median([each[name] for each in rounds]) for name in contenders}
+
+
 def labels(work: Path) -> Iterator[Target]:
     rows, ratios = [], {}
     for name, adata in problems():
         folder = save(work / "labels", "0", adata, for_r=False, for_adelie=True)
-        theirs = measure("adelie", folder, 2)
-        if (rounds := 3 if theirs.seconds < _SHORT else 1) > 1:
-            theirs = measure("adelie", folder, 2, rounds)
-        ours = {method: measure(contender, folder, 2, rounds) for method, (contender, _) in METHODS.items()}
+        ours = in_turns(folder)
+        theirs = ours.pop("adelie")
         ratios[name] = {method: timing.seconds / theirs.seconds for method, timing in ours.items()}
         peak = max(timing.megabytes for timing in ours.values())
         rows.append(

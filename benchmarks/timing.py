@@ -101,10 +101,11 @@ def process_seconds(arguments: list[str], rounds: int = 4, **variables: str) -> 
 
 def measure(name: str, folder: Path, cores: int, rounds: int = 1) -> Timing:
     """The total over the folder's problems, in the median round. Short timings vary a lot on a shared host."""
-    timings = sorted(
-        (_measure(name, folder, cores) for _ in range(rounds)), key=lambda timing: timing.seconds
-    )
-    return timings[rounds // 2]
+    return median([_measure(name, folder, cores) for _ in range(rounds)])
+
+
+def median(timings: list[Timing]) -> Timing:
+    return sorted(timings, key=lambda timing: timing.seconds)[len(timings) // 2]
 
 
 def _measure(name: str, folder: Path, cores: int) -> Timing:
