@@ -33,6 +33,7 @@ def problem_of(case):
     return Problem.of(prepare(x).design, y, CASES[case][0], 0)
 
 
+@pytest.mark.usefixtures("either_steps")
 @pytest.mark.parametrize("solves", [np.inf, 7, 0])
 @pytest.mark.parametrize("case", CASES)
 def test_cross_validation_chooses_alike_even_if_the_quick_route_gives_up(monkeypatch, case, solves):
@@ -50,6 +51,7 @@ def test_cross_validation_chooses_alike_even_if_the_quick_route_gives_up(monkeyp
     assert quick.score == pytest.approx(exact.score, abs=1e-3)
 
 
+@pytest.mark.usefixtures("either_steps")
 @pytest.mark.parametrize("case", CASES)
 def test_the_worlds_give_the_exact_routes_statistics(monkeypatch, case):
     problem, runner = problem_of(case), Runner()

@@ -122,10 +122,13 @@ class _Mirror(Bundle):
 
     def _coordinates(self, part: Part) -> tuple[np.ndarray, np.ndarray]:
         """The noise counts as of unit variance, and as unrelated to every column."""
+        columns = np.append(part.columns, self.matrix.width)
+        if not len(part.hessian):
+            return columns, part.hessian
         at, width = part.columns.searchsorted(self.column), len(part.columns)
         hessian = np.empty((width + 1, width + 1), np.float32)
         hessian[:-1, :-1] = part.hessian
         hessian[-1, :-1] = hessian[:-1, -1] = part.hessian[at]
         hessian[at, at] = hessian[-1, -1] = part.hessian[at, at] + 1
         hessian[at, -1] = hessian[-1, at] = part.hessian[at, at] - 1
-        return np.append(part.columns, self.matrix.width), hessian
+        return columns, hessian

@@ -16,13 +16,15 @@ from ._matrix import Matrix
 from ._steps import minimise, pressures, violations
 from ._vectors import LANES, table
 
-_ROUNDS, _STEPS, _HASTY_STEPS = 30, 40, 15
+_ROUNDS, _STEPS, _HASTY_STEPS, _BLIND_STEPS = 30, 40, 15, 100
 _NEARLY_IN = 0.8  # Of the penalty: a column with such a gradient joins a new part.
 _IDLE = 0.02  # Of the mean residual: a row with less, in every lane, keeps its gradient for a round.
 _STALE = 0.4
 _NO_NOISE = table(0)
 _WORTH_A_COPY = 0.6
 _RIDGE = 0.003
+_WIDE = 1024
+_GRAM_PER_PASS = 1500  # A Hessian with so many times the products of a pass takes as long as 100 passes.
 
 
 class Curvature(NamedTuple):
@@ -35,7 +37,10 @@ class Curvature(NamedTuple):
 
 
 class Part:
-    """Some columns and rows of a matrix, and a rough Hessian on them for weights that add up to 1."""
+    """Some columns and rows of a matrix, and a rough Hessian on them for weights that add up to 1.
+
+    A part that is too wide for that to pay has an empty Hessian, and takes more and cheaper steps.
+    """
 
     def __init__(self, whole: Matrix, columns: np.ndarray, curvature: Curvature) -> None:
         self.columns, self.weights = columns, curvature.weights
@@ -47,8 +52,10 @@ class Part:
         self.is_copy = few or self.matrix.share() < _WORTH_A_COPY
         if self.is_copy:
             self.matrix = self.matrix.compact(np.arange(whole.n) if self.rows is None else self.rows)
-        self.hessian = self.matrix.gram(self.of_rows(self.weights))
-        self.hessian.flat[:: len(columns) + 1] += _RIDGE
+        self.hessian = np.empty((0, 0), np.float32)
+        if len(columns) < _WIDE or len(columns) ** 2 * self.matrix.n < _GRAM_PER_PASS * self.matrix.cost:
+            self.hessian = self.matrix.gram(self.of_rows(self.weights))
+            self.hessian.flat[:: len(columns) + 1] += _RIDGE
 
     def of_rows(self, values: np.ndarray) -> np.ndarray:
         return values if self.rows is None or not len(values) else values.take(self.rows, axis=0)
@@ -123,17 +130,16 @@ class Bundle:
     ) -> bool:
         """Go on from an evaluated point until no lane is further from optimal than its ``limit``. False on failure.
 
-        ``guess`` is a better start, and roughly its gradient. If ``hasty``, one slow round counts as failure.
+        ``guess`` is a better start, and roughly its gradient. If ``hasty``, one slow round with a Hessian is a failure.
         """
         for _ in range(_ROUNDS):
             worst = self.violations(penalty)
             if not (worst > limit).any():
                 return bool((worst <= limit).all())
             part = self.part_for(penalty, *(guess or (self.coef, self.gradient)))
-            settled = self._descend(
-                part, penalty, limit, guess[0] if guess else None, _HASTY_STEPS if hasty else _STEPS
-            )
-            if hasty and not settled:
+            steps = _BLIND_STEPS if not len(part.hessian) else _HASTY_STEPS if hasty else _STEPS
+            settled = self._descend(part, penalty, limit, guess[0] if guess else None, steps)
+            if steps == _HASTY_STEPS and not settled:
                 break
             guess = None
         return False
@@ -179,7 +185,7 @@ class Bundle:
             idle = gradient - busy
         if start is not None:
             gradient_at(coef := start[at], gradient)
-        sweeps = int(np.clip(part.matrix.cost / len(at) ** 2, 4, 100))
+        sweeps = int(np.clip(part.matrix.cost / max(hessian.size, 30 * len(at)), 4, 100))
         self.coef[at], settled = minimise(
             gradient_at, hessian, sigma, coef, gradient, penalty[at], 0.8 * limit, steps, sweeps
         )

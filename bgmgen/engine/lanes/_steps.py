@@ -1,7 +1,7 @@
 """Proximal quasi-Newton steps for sixteen lasso problems that share one rough Hessian H.
 
 A lane's model of its own Hessian is sigma H, corrected by BFGS for its last few steps. The corrections are of low
-rank, so a coordinate's step costs about one row of H for all lanes together.
+rank, so a coordinate's step costs about one row of H for all lanes together. An empty H stands for the identity.
 """
 
 from __future__ import annotations
@@ -97,6 +97,10 @@ def _advance(
 @kernel
 def _four_rows(matrix: np.ndarray, j: int, vector: np.ndarray, out: np.ndarray) -> None:
     """The products of rows j to j + 3 with a table. Rows beyond the last repeat it."""
+    if not len(matrix):
+        for row in range(4):
+            store(out, row, load(vector, min(j + row, len(vector) - 1)))
+        return
     last = len(matrix) - 1
     x0, x1, x2, x3 = matrix[j], matrix[min(j + 1, last)], matrix[min(j + 2, last)], matrix[min(j + 3, last)]
     a = b = c = d = spread(0)
@@ -187,12 +191,13 @@ def _propose(
             wanted |= near & (lanes[_LIVE, lane] > 0)
         members[width] = j
         width += wanted
-    block = np.empty((width, width), np.float32)
+    known = width if len(hessian) else 0
+    block = np.empty((known, known), np.float32)
     for i in range(width):
         j = int(members[i])
-        for k in range(width):
+        for k in range(known):
             block[i, k] = hessian[j, members[k]]
-        own = sigma * hessian[j, j]
+        own = sigma * (hessian[j, j] if known else 1)
         total = own
         for t in range(count):
             total += load(plain, j * stride + t) * load(weighted, j * stride + t)
@@ -215,7 +220,7 @@ def _propose(
             change = new - old
             store(trial, j, new)
             store(move, i, load(move, i) + change)
-            for later in range(i % 4 + 1, min(4, width - i + i % 4)):
+            for later in range(i % 4 + 1, min(4, known - i + i % 4)):
                 store(four, later, load(four, later) + block[i, i - i % 4 + later] * change)
             for t in range(count):
                 store(along, t, load(along, t) + load(plain, j * stride + t) * change)

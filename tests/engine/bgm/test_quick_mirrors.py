@@ -49,6 +49,7 @@ def exact_pairs(fit, n_draws):
     return out
 
 
+@pytest.mark.usefixtures("either_steps")
 @pytest.mark.parametrize("thin", [False, True])
 @pytest.mark.parametrize("logistic", [False, True])
 def test_pairs_are_those_of_the_exact_route(logistic, thin):

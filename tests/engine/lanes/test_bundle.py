@@ -77,6 +77,7 @@ def test_parts_of_the_matrix_hold_the_designs_values(design):
     assert part.gram(weights, rows_per_column=8)[0, 0] == pytest.approx(exact[0, 0], rel=0.01)
 
 
+@pytest.mark.usefixtures("either_steps")
 @pytest.mark.parametrize("name", FAMILIES)
 def test_solutions_are_those_of_the_exact_route(design, name):
     family = FAMILIES[name]
