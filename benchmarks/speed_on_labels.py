@@ -74,7 +74,7 @@ def in_turns(folder: Path) -> dict[str, Timing]:
     contenders = {"adelie": "adelie"} | {method: contender for method, (contender, _) in METHODS.items()}
     rounds = [{name: measure(contender, folder, 2) for name, contender in contenders.items()}]
     seconds = rounds[0]["adelie"].seconds
-    for _ in range(4 if seconds < 0.8 else 2 if seconds < 3 else 0):
+    for _ in range(6 if seconds < 0.8 else 2 if seconds < 3 else 0):
         rounds.append({name: measure(contender, folder, 2) for name, contender in contenders.items()})
     return {name: median([each[name] for each in rounds]) for name in contenders}
 
