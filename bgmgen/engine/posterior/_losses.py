@@ -41,7 +41,7 @@ def cox_loss(
     total, others, tied, d, product = 0.0, 0.0, 0.0, 0, 1.0
     for i in range(len(times)):
         out[i] = margin[i] + a * one[i] + b * two[i]
-        value = min(max(np.float64(out[i]), -200.0), 200.0)
+        value = min(max(float(np.float64(out[i])), -200.0), 200.0)
         if times[i] < 0:
             others += np.exp(value)
             continue
