@@ -57,9 +57,8 @@ def test_pairs_are_those_of_the_exact_route(logistic, thin):
     exact = exact_pairs(fit, 20)
     pairs = quick_pairs(fit, 20, False)
     np.testing.assert_allclose(pairs[:, :, 2:], exact[:, :, 2:], atol=0.015)
-    np.testing.assert_allclose(
-        pairs[:, :, :2], exact[:, :, :2], atol=0.05
-    )  # Between near-copies the loss is flat.
+    # Between near-copies the loss is flat.
+    np.testing.assert_allclose(pairs[:, :, :2], exact[:, :, :2], atol=0.05)
     ours, wanted = importance(quick_pairs(fit, 20, True), "product"), importance(exact, "product")
     assert np.mean((ours > 0) == (wanted > 0)) > 0.995
     clear = (wanted > 0).all(axis=0)

@@ -19,9 +19,8 @@ def design_of(kind):
     x = np.exp(rng.standard_normal((N, P)) + rng.standard_normal((N, 1)))
     if "sparse" in kind:
         x = x * (rng.random((N, P)) < 0.3)
-        x[:, 5] = 1e6 + rng.standard_normal(
-            N
-        )  # Single precision would lose this column, unless it is centred.
+        # Single precision would lose this column, unless it is centred.
+        x[:, 5] = 1e6 + rng.standard_normal(N)
         x[:, 6] *= 1e-30
         x[:, 7] = 0.0
         x = sparse.csr_matrix(x)
