@@ -30,6 +30,8 @@ def read(file: Path, options: dict[str, Any], needed: Sequence[str], gene: str |
     """
     if gene and file.is_file() and file.suffix.lower() not in _STORES:
         options = {"gene": gene, **options}
+    if options.keys() - _TEXT_OPTIONS == {"gene", "element"}:
+        return io.read(file, **options)
     if options.keys() & _HIV_OPTIONS:
         if others := options.keys() - _HIV_OPTIONS - _TEXT_OPTIONS:
             raise click.UsageError(

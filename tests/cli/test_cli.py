@@ -245,6 +245,9 @@ def test_sequences_are_fitted_with_their_phenotypes_and_predicted(tmp_path):
     assert table("selected").set_index("label").loc["L90M", "fold"] == pytest.approx(np.exp(2), rel=0.1)
     assert "'short'" in bgmgen("predict out/results.h5ad new.fa --out out").stderr
     assert table("predictions")["NFV_fold"][0] == pytest.approx(1, rel=0.1)
+    Path("new.rda").write_bytes((Path(__file__).parents[1] / "fixtures/r/visits.rda").read_bytes())
+    bgmgen("predict out/results.h5ad new.rda --element later --out out")
+    assert table("predictions")["name"].tolist() == ["c", "d"]
 
 
 def test_a_scheduler_does_the_fits_and_changes_nothing():
