@@ -1,15 +1,16 @@
 """FDR and power for survival, and the time beside a cross-validated Cox lasso.
 
     python benchmarks/survival.py accuracy [--repetitions 100]
-    python benchmarks/survival.py speed [--adelie PYTHON]
+    python benchmarks/survival.py speed
 
-The yardstick for power is the linear calibrated rule on martingale residuals. `speed` needs R's glmnet, and for adelie
-the Python of an environment that has it. The exit status is 1 if a target is missed.
+The yardstick for power is the linear calibrated rule on martingale residuals. `speed` needs R's glmnet, and in
+ADELIE_PYTHON the Python of an environment with adelie. The exit status is 1 if a target is missed.
 """
 
 from __future__ import annotations
 
 import argparse
+import os
 import subprocess
 import sys
 import tempfile
@@ -137,7 +138,8 @@ def seconds(adata: AnnData) -> float:
     return time.perf_counter() - start
 
 
-def speed(adelie: str | None) -> bool:
+def speed() -> bool:
+    adelie = os.environ.get("ADELIE_PYTHON")
     real = bg.datasets.nki()
     real.X, real.obs["time"] = tumours(), real.obs["time_days"]
     cases = {"AR(1), 600 rows": draw("AR(1), 50% censored", 0)[0], "NKI, real times": real}
@@ -170,16 +172,9 @@ def main() -> int:
     parser.add_argument("what", choices=["accuracy", "speed"])
     parser.add_argument("--repetitions", type=int, default=100)
     parser.add_argument("--store", type=Path, default=Path("results/survival"))
-    parser.add_argument("--adelie")
     options = parser.parse_args()
     quietly()
-    return int(
-        not (
-            accuracy(options.repetitions, options.store)
-            if options.what == "accuracy"
-            else speed(options.adelie)
-        )
-    )
+    return int(not (accuracy(options.repetitions, options.store) if options.what == "accuracy" else speed()))
 
 
 if __name__ == "__main__":
