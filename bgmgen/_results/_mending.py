@@ -7,6 +7,7 @@ from collections.abc import Iterator, MutableMapping
 from typing import Any
 
 import h5py
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
@@ -14,6 +15,7 @@ from .. import _data
 from .._utils import warn
 
 _RESERVED = "_index"
+_PLAIN = {"bool", "int32", "int64", "float32", "float64"}
 
 
 def mend(adata: AnnData) -> None:
@@ -32,6 +34,12 @@ def _tables(adata: AnnData) -> Iterator[tuple[str, Any]]:
         for key, value in getattr(adata, name).items():
             if isinstance(value, pd.DataFrame):
                 yield f"{name}[{key!r}]", value
+
+
+def _is_plain(value: Any) -> bool:
+    """Numbers need no trial."""
+    kind = getattr(value, "dtype", None) if type(value) in (np.ndarray, pd.Series) else None
+    return isinstance(kind, np.dtype) and kind.name in _PLAIN
 
 
 def _writable(value: Any) -> bool:
@@ -76,7 +84,7 @@ def _mend_table(table: pd.DataFrame, where: str) -> None:
     for name, column in table.items():
         # One row is enough to try where the type decides.
         sample = column.iloc[:1] if column.dtype.kind in "biuf" or column.dtype == "category" else column
-        if not _writable(sample.to_frame("value").reset_index(drop=True)):
+        if not _is_plain(column) and not _writable(sample.to_frame("value").reset_index(drop=True)):
             values = column.astype(object)
             table[name] = pd.Categorical(values.map(str).astype(object).where(values.notna()).to_numpy())
             if pd.api.types.infer_dtype(values, skipna=True) not in ("string", "empty"):
@@ -95,7 +103,7 @@ def _mend_mapping(mapping: MutableMapping[Any, Any], where: str, *, probe: bool)
         value, place = mapping[key], f"{where}[{key!r}]"
         if isinstance(value, MutableMapping):
             _mend_mapping(value, place, probe=probe)
-        elif probe and not _writable(value):
+        elif probe and not _is_plain(value) and not _writable(value):
             if isinstance(value, pd.DataFrame):
                 _mend_table(value, place)
             if not _writable(value):

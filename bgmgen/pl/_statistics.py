@@ -111,4 +111,5 @@ def _scale(ax: Axes, values: np.ndarray) -> None:
     sizes = np.abs(values[values != 0])
     if len(sizes) and sizes.max() > 40 * np.median(sizes):
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.quantile(sizes, 0.25))))
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "\u2212"))
         ax.autoscale(axis="y")

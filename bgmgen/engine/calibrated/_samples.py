@@ -10,7 +10,7 @@ moderated across features as in Smyth's limma.
 from __future__ import annotations
 
 import numpy as np
-from scipy import optimize, sparse, special
+from scipy import sparse, special
 
 from ..design import Design, with_fixed
 from ..posterior import strongest
@@ -116,6 +116,8 @@ def _adjustment(
 
 def moderate(variance: np.ndarray, df: float) -> tuple[np.ndarray, float]:
     """Shrink variances towards a prior fitted to their logarithms. Returns them and their degrees of freedom."""
+    from scipy import optimize
+
     variance = np.maximum(variance, max(1e-5 * np.median(variance), 1e-300))
     if len(variance) < 5:
         return variance, df

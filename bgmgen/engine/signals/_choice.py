@@ -13,7 +13,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
 from ..solver import Signal
 
@@ -22,6 +22,8 @@ _MOVES = 300
 
 def choose(sets: list[Signal], copies: np.ndarray, level: float) -> list[Signal]:
     """The best disjoint sets, then those that only a higher level allows. A q-value is the running mean of 1 - P."""
+    from scipy import optimize
+
     if not sets:
         return []
     error = np.array([1 - each.probability for each in sets])

@@ -10,7 +10,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
 
 from ..design import Design
 from ..families import Family
@@ -43,6 +42,8 @@ def mean_loss(family: Family, y: np.ndarray, eta: np.ndarray, rows: np.ndarray, 
 def _shifted(family: Family, y: np.ndarray, eta: np.ndarray, unseen: np.ndarray) -> np.ndarray:
     if family.quadratic:
         return eta - (unseen @ family.gradient(y, eta)) @ unseen
+    from scipy import optimize
+
     eta = eta - (unseen @ eta) @ unseen
 
     def loss(shift: np.ndarray) -> tuple[float, np.ndarray]:
