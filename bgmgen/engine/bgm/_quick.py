@@ -8,6 +8,7 @@ penalty is sqrt(2) lambda. These are solved for sixteen features at a time, and 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ..lanes import LANES, Bundle, Matrix, Part, table
 from ..solver import Lasso
 from ._expanded import Expanded
 from ._mirrors import pair_penalties, refit_exactly
+from ._rotated import pays, rotate
 
 _TOL = 5e-3
 _DRAW_TOL = 2e-2  # Each draw has an error of its own, which is far below the spread between draws.
@@ -38,30 +40,35 @@ def fit_quick_mirrors(
     if not len(columns):
         runner.advance(share)
         return out, True
+    expanded = Expanded(base)
+    served = {column for column in columns if only_survivors and expanded.serves(column)}
+    draw = _draw
+    if pays(base, (len(columns) - len(served)) * -(-n_draws // LANES)):
+        rotated = rotate(base, runner)
+        base, matrix, draw = rotated.fit, rotated.matrix, rotated.draw
     y, penalty = table(matrix.n), table(matrix.width)
     y[:], penalty[:] = base.y[0][:, None], base.penalty * base.weights[:, None]
     origin = Bundle(matrix, clip, y, runner.advance)
     origin.coef[:] = base.coef[0][:, None]
     origin.evaluate()
     origin.part_for(_REACH * penalty, origin.coef, origin.gradient)
-    expanded = Expanded(base)
 
     def task(chosen: np.ndarray) -> bool:
         plain, penalties = Bundle(matrix, clip, y, runner.advance), penalty.copy()
         plain.start_at(origin, 0)
         penalties[chosen, np.arange(len(chosen))] *= np.sqrt(2)
         settled, converged = plain.solve(penalties, _TOL * base.penalty), True
-        mirror = _Mirror(matrix, clip, y, runner.advance)
+        mirror = _Mirror(plain, base, chosen)
         for lane, column in enumerate(chosen):
             rng, pairs = draw_noise(column - k), out[:, :, column - k]
             coef, gradient = float(plain.coef[column, lane]), float(plain.gradient[column, lane])
-            if settled and only_survivors and expanded.serves(column):
+            if settled and column in served:
                 pairs[:] = expanded.pairs(column, coef, n_draws, rng)
             elif not (settled and only_survivors and expanded.rules_out(coef, gradient)):
                 for first in range(0, n_draws, LANES):
                     own = pairs[:, first : first + LANES]
-                    rng.standard_normal(dtype=np.float32, out=mirror.noise)
-                    if mirror.fit(plain, lane, column, base):
+                    draw(rng, mirror.noise)
+                    if mirror.fit(lane):
                         own[:] = mirror.pair()[:, : own.shape[1]]
                     else:
                         own[:], solved = refit_exactly(base, column, mirror.noise.T[: own.shape[1]], runner)
@@ -73,19 +80,32 @@ def fit_quick_mirrors(
     return out, all(runner.map(task, [columns[first::count] for first in range(min(count, len(columns)))]))
 
 
+def _draw(rng: np.random.Generator, out: np.ndarray) -> None:
+    rng.standard_normal(dtype=np.float32, out=out)
+
+
 class _Mirror(Bundle):
-    """One feature's draws. The plus column takes the feature's place, and the minus column comes last."""
+    """One feature's draws. The plus column takes the feature's place, and the minus column comes last.
 
-    def __init__(self, matrix: Matrix, clip: float, y: np.ndarray, check: Callable[[], None]) -> None:
-        super().__init__(matrix, clip, y, check)
-        self.noise, self.column = table(matrix.n), 0
-        self.coef, self.gradient = table(2, matrix.width + 1)
+    Each lane of ``plain`` has the fit without noise of one of the ``chosen`` features.
+    """
 
-    def fit(self, plain: Bundle, lane: int, column: int, base: Lasso) -> bool:
-        """Solve for the present noise, from a lane that has the feature's fit without noise."""
-        self.column, n = column, self.matrix.n
-        self.start_at(plain, lane)
-        known = np.stack([np.ones(n, np.float32), self.matrix.column(column), plain.residual[:, lane]])
+    def __init__(self, plain: Bundle, base: Lasso, chosen: np.ndarray) -> None:
+        super().__init__(plain.matrix, plain.clip, plain.y, plain.check)
+        self.plain, self.base, self.chosen = plain, base, chosen
+        self.noise, self.column = table(self.matrix.n), 0
+        self.coef, self.gradient = table(2, self.matrix.width + 1)
+
+    @cached_property
+    def _values(self) -> np.ndarray:
+        return self.matrix.columns(self.chosen)
+
+    def fit(self, lane: int) -> bool:
+        """Solve for the present noise and the feature of a lane."""
+        base, n, column = self.base, self.matrix.n, self.chosen[lane]
+        self.column = column
+        self.start_at(self.plain, lane)
+        known = np.stack([np.ones(n, np.float32), self._values[:, lane], self.plain.residual[:, lane]])
         mean, overlap, along = known @ self.noise / n
         self.coef[-1] = self.coef[column] = self.coef[column] / 2
         self.gradient[-1] = self.gradient[column] - along
@@ -123,7 +143,7 @@ class _Mirror(Bundle):
     def _coordinates(self, part: Part) -> tuple[np.ndarray, np.ndarray]:
         """The noise counts as of unit variance, and as unrelated to every column."""
         columns = np.append(part.columns, self.matrix.width)
-        if not len(part.hessian):
+        if part.is_blind:
             return columns, part.hessian
         at, width = part.columns.searchsorted(self.column), len(part.columns)
         hessian = np.empty((width + 1, width + 1), np.float32)

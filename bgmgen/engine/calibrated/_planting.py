@@ -79,8 +79,8 @@ def plant(problem: Problem, planting: Worlds | SamplePlanting, run: int) -> tupl
     rng = problem.stream(Stream.AUDIT_RUNS, run)
     seed = int(rng.integers(2**63))
     if isinstance(planting, Worlds):
-        y = planting.responses(problem, np.array([run]), rng)[0]
-        return problem.with_response(y, seed), planting.true[run]
+        y, _ = planting.responses(problem, np.array([run]), rng)
+        return problem.with_response(y[0], seed), planting.true[run]
     assert problem.samples is not None
     flipped = rng.random(problem.samples.max() + 1)[problem.samples] < 0.5
     if not (problem.family.labels or problem.family.censored):

@@ -103,9 +103,9 @@ def _simulate(problem: Problem, fit: Lasso, worlds: Worlds, runner: Runner) -> t
         y, start = np.empty((batch, design.n)), np.zeros((batch, design.width))
         for own in np.split(np.arange(batch), range(WIDTH, batch, WIDTH)):
             runner.advance()
-            y[own] = worlds.responses(problem, first + own, rng)
+            y[own], signal = worlds.responses(problem, first + own, rng)
             # A world's own effects, shrunk as far as the lasso shrank the real ones, are close to its solution.
-            spread = worlds.signal(design, first + own).std(axis=1, keepdims=True)
+            spread = signal.std(axis=1, keepdims=True)
             shrinkage = np.minimum(fit.eta.std() / (spread + 1e-300), 1.0)
             start[np.ix_(own, worlds.columns)] = worlds.coef[first + own] * shrinkage
         values, converged = _solve_quickly(fit, y, start, runner), True

@@ -38,7 +38,7 @@ class Logistic(Family):
         return _probability(eta)
 
     def held_out_loss(self, y: np.ndarray, eta: np.ndarray, rows: np.ndarray) -> float:
-        return float(np.minimum(_by_row(y[rows], eta[rows]), _WORST_LOSS).mean())
+        return float(np.minimum(_by_row(y[rows], eta[rows]), _WORST_LOSS).sum()) / len(rows)
 
     def standardise(self, y: np.ndarray) -> tuple[np.ndarray, float]:
         return (1.0 - y, -1.0) if y[0] else (y, 1.0)
@@ -51,7 +51,8 @@ class Logistic(Family):
 
 
 def _by_row(y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-    return np.logaddexp(0.0, (1.0 - 2.0 * y) * eta)
+    margin = (1.0 - 2.0 * y) * eta  # np.logaddexp has no vector instructions.
+    return np.maximum(margin, 0.0) + np.log1p(np.exp(-np.abs(margin)))
 
 
 def _probability(eta: np.ndarray) -> np.ndarray:

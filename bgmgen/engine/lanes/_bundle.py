@@ -39,7 +39,7 @@ class Curvature(NamedTuple):
 class Part:
     """Some columns and rows of a matrix, and a rough Hessian on them for weights that add up to 1.
 
-    A part that is too wide for that to pay has an empty Hessian, and takes more and cheaper steps.
+    A part that is too wide for that to pay is blind: it has an empty Hessian, and takes more and cheaper steps.
     """
 
     def __init__(self, whole: Matrix, columns: np.ndarray, curvature: Curvature) -> None:
@@ -52,8 +52,9 @@ class Part:
         self.is_copy = few or self.matrix.share() < _WORTH_A_COPY
         if self.is_copy:
             self.matrix = self.matrix.compact(np.arange(whole.n) if self.rows is None else self.rows)
-        self.hessian = np.empty((0, 0), np.float32)
-        if len(columns) < _WIDE or len(columns) ** 2 * self.matrix.n < _GRAM_PER_PASS * self.matrix.cost:
+        self.hessian, products = np.empty((0, 0), np.float32), len(columns) ** 2 * self.matrix.n
+        self.is_blind = len(columns) >= _WIDE and products >= _GRAM_PER_PASS * self.matrix.cost
+        if not self.is_blind:
             self.hessian = self.matrix.gram(self.of_rows(self.weights))
             self.hessian.flat[:: len(columns) + 1] += _RIDGE
 
@@ -137,9 +138,9 @@ class Bundle:
             if not (worst > limit).any():
                 return bool((worst <= limit).all())
             part = self.part_for(penalty, *(guess or (self.coef, self.gradient)))
-            steps = _BLIND_STEPS if not len(part.hessian) else _HASTY_STEPS if hasty else _STEPS
+            steps = _BLIND_STEPS if part.is_blind else _HASTY_STEPS if hasty else _STEPS
             settled = self._descend(part, penalty, limit, guess[0] if guess else None, steps)
-            if steps == _HASTY_STEPS and not settled:
+            if hasty and not (settled or part.is_blind):
                 break
             guess = None
         return False

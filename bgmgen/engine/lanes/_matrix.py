@@ -75,14 +75,12 @@ class Matrix:
             entries = Rows(new[0], new[1][: int(new[0][-1])], new[2][: int(new[0][-1])])
         return Matrix(values, entries, count, order, self.scale, self.loadings)
 
-    def column(self, column: int) -> np.ndarray:
-        k = self.loadings.shape[1]
-        if self.place[column] < self.values.shape[1]:
-            stored = self.values[:, self.place[column]]
-        else:
-            stored = np.zeros(self.n, np.float32)
-            _passes.sparse_column(*self.entries.arrays(), self.place[column] - self.values.shape[1], stored)
-        return stored * self.scale[column] - self.values[:, :k] @ self.loadings[column]
+    def columns(self, chosen: np.ndarray) -> np.ndarray:
+        """Rows by lanes: the values of up to sixteen columns, from one pass."""
+        (coef, gradient), (y, eta, residual) = table(2, self.width), table(3, self.n)
+        coef[chosen, np.arange(len(chosen))] = 1.0
+        _passes.gradient(*self.arrays(), np.inf, y, table(0), coef, self.work(), eta, residual, gradient)
+        return eta[:, : len(chosen)].copy()
 
     def gram(self, weights: np.ndarray, rows_per_column: float = _ROWS_PER_COLUMN) -> np.ndarray:
         """About X'WX. Rows of little weight are thinned evenly, and those that stay count for more."""

@@ -221,18 +221,3 @@ def weighted_rows(
             factor = values[i, f] * factors[at]
             for j in range(width):
                 target[j] -= factor * by_fixed[f, j]
-
-
-@kernel
-def sparse_column(
-    indptr: np.ndarray, indices: np.ndarray, data: np.ndarray, column: int, out: np.ndarray
-) -> None:
-    """Find a column's entries by bisection, since each row's are in order."""
-    for i in range(len(out)):
-        low, count = np.int64(indptr[i]), np.int64(indptr[i + 1] - indptr[i])
-        if count:
-            while count > 1:
-                half = count // 2
-                low += half * (indices[low + half] <= column)
-                count -= half
-            out[i] = data[low] * (indices[low] == column)

@@ -7,6 +7,7 @@ Arithmetic works lane by lane, and a plain number stands for all lanes.
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable
 from itertools import product
@@ -183,7 +184,7 @@ def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 def table(*shape: int) -> np.ndarray:
     """Zeros, with a last axis of lanes. Each row of lanes fills one line of the cache, and does not straddle two."""
-    count = LANES * int(np.prod(shape))
+    count = LANES * math.prod(shape)
     room = np.zeros(count + LANES, np.float32)
     first = -room.__array_interface__["data"][0] % 64 // 4
     return room[first : first + count].reshape(*shape, LANES)

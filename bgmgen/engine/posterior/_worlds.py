@@ -53,13 +53,16 @@ class Worlds:
         coef[:, self.columns] = self.coef[which]
         return design.predict(coef)
 
-    def responses(self, problem: Problem, which: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """A new response in each of some worlds, which take the family's kinds of noise in turn."""
+    def responses(
+        self, problem: Problem, which: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A new response in each of some worlds, which take the family's kinds of noise in turn, and its signal."""
         eta, family = self.signal(problem.design, which), problem.family
         fitted = eta if self.fitted is None else self.fitted.signal(problem.design, which)
-        for world, row, explained in zip(which, eta, fitted, strict=True):
-            row[:] = family.simulate(problem.y, explained, row, world % family.noise_kinds, rng)
-        return eta
+        y = np.empty_like(eta)
+        for at, world in enumerate(which):
+            y[at] = family.simulate(problem.y, fitted[at], eta[at], world % family.noise_kinds, rng)
+        return y, eta
 
 
 def strongest(fit: Lasso, count: int) -> np.ndarray:

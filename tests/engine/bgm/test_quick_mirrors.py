@@ -1,11 +1,11 @@
-"""The quick route's mirror fits, and its two approximations, against exact fits."""
+"""The quick route's mirror fits, its two approximations and its rotation, against exact fits."""
 
 import numpy as np
 import pytest
 from scipy import sparse, stats
 
 from bgmgen._utils import Runner
-from bgmgen.engine.bgm import _quick
+from bgmgen.engine.bgm import _quick, _rotated
 from bgmgen.engine.bgm._algorithm import importance
 from bgmgen.engine.bgm._expanded import Expanded
 from bgmgen.engine.bgm._mirrors import refit_exactly
@@ -49,7 +49,12 @@ def exact_pairs(fit, n_draws):
     return out
 
 
-@pytest.mark.usefixtures("either_steps")
+@pytest.fixture
+def on_all_rows(monkeypatch):
+    monkeypatch.setattr(_rotated, "_GRAM_PER_BUNDLE", 0)
+
+
+@pytest.mark.usefixtures("either_steps", "on_all_rows")
 @pytest.mark.parametrize("thin", [False, True])
 @pytest.mark.parametrize("logistic", [False, True])
 def test_pairs_are_those_of_the_exact_route(logistic, thin):
@@ -113,3 +118,53 @@ def test_pairs_without_rows_have_the_law_of_exact_ones(logistic, n, size, penalt
 def test_few_rows_a_large_support_and_separate_classes_are_fitted_in_full(n, p, size, penalty):
     fit = base_fit(True, n, p, penalty, size)
     assert not any(map(Expanded(fit).serves, fit.support[1:]))
+
+
+@pytest.mark.parametrize("thin", [False, True])
+def test_a_rotated_fit_is_the_same_fit(thin):
+    fit = base_fit(False, 900, 60, 0.1, thin=thin)
+    small = _rotated.rotate(fit, Runner()).fit
+    assert small.design.n == 63
+    np.testing.assert_allclose(small.design.dense(np.arange(1)), 1)
+    np.testing.assert_allclose(small.design.gram() / 63, fit.design.gram() / 900, atol=1e-8)
+    np.testing.assert_allclose(small.gradient, fit.gradient, atol=1e-7)
+
+
+def test_rotated_noise_has_the_inner_products_of_normal_noise():
+    fit = base_fit(False, 900, 60, 0.1)
+    rotated, noise = _rotated.rotate(fit, Runner()), np.empty((63, 20_000), np.float32)
+    rotated.draw(np.random.default_rng(0), noise)
+    full, small = (np.vstack([each.design.dense(np.arange(61)), each.y]) for each in (fit, rotated.fit))
+    white = np.linalg.solve(np.linalg.cholesky(full @ full.T), small @ noise * 900 / 63)
+    np.testing.assert_allclose(np.cov(white), np.eye(62), atol=0.04)
+    assert stats.kstest(white.ravel()[::7], "norm").pvalue > 0.01
+    rest = (noise**2).sum(axis=0) * 900 / 63 - (white**2).sum(axis=0)
+    assert stats.kstest(rest, "chi2", (900 - 62,)).pvalue > 0.01
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_rotated_pairs_have_the_law_of_exact_ones(monkeypatch, fails):
+    fit = base_fit(False, 900, 60, 0.1)
+    assert _rotated.pays(fit, 480 // LANES)
+    if fails:
+        monkeypatch.setattr(_quick.Bundle, "solve", lambda *_: False)
+    ours, exact = (
+        importance(pairs, "product") for pairs in (quick_pairs(fit, 480, True), exact_pairs(fit, 480))
+    )
+    np.testing.assert_allclose((ours > 0).mean(axis=0), (exact > 0).mean(axis=0), atol=0.1)
+    clear = np.flatnonzero((exact > 0).mean(axis=0) > 0.5)
+    assert len(clear) >= 4
+    assert min(stats.ks_2samp(ours[:, j], exact[:, j]).pvalue for j in clear) > 0.01 / len(clear)
+
+
+def test_dependent_columns_and_a_perfect_fit_can_be_rotated():
+    x = np.random.default_rng(0).standard_normal((900, 60))
+    x[:, 2] = x[:, 0] - x[:, 1]
+    fit = Lasso(prepare(x).design, x[:, 5] + x[:, 0], Linear())
+    fit.walk_to(0.05, 1e-8)
+    np.testing.assert_allclose(_rotated.rotate(fit, Runner()).fit.gradient, fit.gradient, atol=1e-7)
+
+
+@pytest.mark.parametrize(("logistic", "n", "p"), [(True, 900, 60), (False, 400, 300)])
+def test_logistic_and_wide_fits_are_not_rotated(logistic, n, p):
+    assert not _rotated.pays(base_fit(logistic, n, p, 0.1), 1000)

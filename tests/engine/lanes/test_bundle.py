@@ -69,7 +69,7 @@ def test_a_pass_gives_the_exact_gradient_and_leaves_out_missing_rows(design, nam
 def test_parts_of_the_matrix_hold_the_designs_values(design):
     columns, rows = np.r_[:3, 4:40:3], np.arange(0, N, 3)
     part, values = single(design).view(columns).compact(rows), design.dense(columns, rows)
-    np.testing.assert_allclose([part.column(j) for j in range(len(columns))], values, atol=1e-5)
+    np.testing.assert_allclose(part.columns(np.arange(len(columns))).T, values, atol=1e-5)
     weights = np.random.default_rng(3).uniform(0.5, 1, len(rows)) / len(rows)
     exact = (values * weights) @ values.T
     np.testing.assert_allclose(part.gram(weights, rows_per_column=1000), exact, atol=1e-5)
