@@ -104,8 +104,10 @@ def looks_like_counts(matrix: Any) -> bool:
 
 def are_whole(values: np.ndarray) -> bool:
     """Whether all values are among 0, 1, 2 and so on."""
-    if values.dtype.kind == "f" and not (np.isfinite(values).all() and (values == np.rint(values)).all()):
-        return False
+    if values.dtype.kind == "f":
+        for part in (values.flat[:1000], values):  # The first values nearly always settle it.
+            if not (np.isfinite(part).all() and (part == np.rint(part)).all()):
+                return False
     return bool(values.min(initial=0) >= 0)
 
 

@@ -32,6 +32,7 @@ def correlated(
         return chosen[row], other, correlation[row, other]
 
     step = int(np.clip(2_000_000 // max(design.n, design.width), 5, 64))
+    step = min(step, max(-(-len(features) // 2), 15))  # Work for two threads.
     parts = runner.map(strongest, [features[i : i + step] for i in range(0, len(features), step)])
     nothing = (np.empty(0, int), np.empty(0, int), np.empty(0))
     first, second, correlation = (np.concatenate(part) for part in zip(nothing, *parts, strict=True))

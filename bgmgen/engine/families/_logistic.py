@@ -6,7 +6,7 @@ import numpy as np
 
 from ._family import Family
 
-_WORST_LOSS = -np.log(1e-5)  # As in glmnet, a held-out row's predicted probability counts as at least 1e-5.
+_WORST_MARGIN = np.log(1e5 - 1)  # As in glmnet, a held-out row's probability counts as at least 1e-5.
 _LEAST_CURVATURE = 1e-9  # This keeps separated classes solvable.
 
 
@@ -16,7 +16,8 @@ class Logistic(Family):
     name, scale, labels, clip = "logistic", "log odds", True, 0.0
 
     def loss(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | float = 1.0) -> float:
-        return float((_by_row(y, eta) * weights).sum())
+        margin = (1.0 - 2.0 * y) * eta  # np.logaddexp has no vector instructions.
+        return float(((np.maximum(margin, 0.0) + np.log1p(np.exp(-np.abs(margin)))) * weights).sum())
 
     def gradient(self, y: np.ndarray, eta: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
         return (_probability(eta) - y) * weights
@@ -38,7 +39,8 @@ class Logistic(Family):
         return _probability(eta)
 
     def held_out_loss(self, y: np.ndarray, eta: np.ndarray, rows: np.ndarray) -> float:
-        return float(np.minimum(_by_row(y[rows], eta[rows]), _WORST_LOSS).sum()) / len(rows)
+        margin = np.minimum((1.0 - 2.0 * y[rows]) * eta[rows], _WORST_MARGIN)
+        return float(np.log1p(np.exp(margin)).sum()) / len(rows)
 
     def standardise(self, y: np.ndarray) -> tuple[np.ndarray, float]:
         return (1.0 - y, -1.0) if y[0] else (y, 1.0)
@@ -48,11 +50,6 @@ class Logistic(Family):
 
     def is_separated(self, y: np.ndarray, eta: np.ndarray) -> bool:
         return bool(((2 * y - 1) * eta > 0).all())
-
-
-def _by_row(y: np.ndarray, eta: np.ndarray) -> np.ndarray:
-    margin = (1.0 - 2.0 * y) * eta  # np.logaddexp has no vector instructions.
-    return np.maximum(margin, 0.0) + np.log1p(np.exp(-np.abs(margin)))
 
 
 def _probability(eta: np.ndarray) -> np.ndarray:

@@ -61,13 +61,18 @@ def survey(adata: AnnData, layer: str | None, pending: Iterator[Sums]) -> Iterat
     while batch := _next_batch(pending):
         with np.errstate(invalid="ignore", over="ignore"):  # An untested feature may hold anything.
             for piece in _data.pieces(adata, layer, label="Looking at all features"):
-                values = piece.values.astype(float)
-                squares, present = values.copy(), values.copy()
-                _data.stored(squares)[...] **= 2
-                _data.stored(present)[...] = _data.stored(values) != 0
+                numbers = _data.stored(values := piece.values.astype(float))
+                squares, present = _holding(values, numbers**2), _holding(values, (numbers != 0) * 1.0)
                 for sums in batch:
                     sums.add(piece._replace(values=values), squares, present)
         yield from batch
+
+
+def _holding(matrix: _data.Matrix, numbers: np.ndarray) -> _data.Matrix:
+    """A matrix that stores other numbers in the same places."""
+    if isinstance(matrix, np.ndarray):
+        return numbers
+    return type(matrix)((numbers, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _next_batch(pending: Iterator[Sums]) -> list[Sums]:
