@@ -82,7 +82,8 @@ class Model:
         shape = (part.width - k + len(self.whiten), part.n)
         require_memory(4 * shape[0] * shape[1], f"Sampling {shape[0]:,} features in {part.n:,} rows")
         padded = table(shape[0], -(-part.n // LANES)).reshape(shape[0], -1)
-        out, step = padded[:, : part.n], max(DENSE_VALUES // 4 // part.width, 1)
+        # Small blocks stay in the processor's cache, and share out evenly among the threads.
+        out, step = padded[:, : part.n], max(DENSE_VALUES // 16 // part.width, 1)
 
         def fill(first: int) -> None:
             runner.advance()
