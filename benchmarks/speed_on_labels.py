@@ -121,7 +121,8 @@ def growth(work: Path) -> Iterator[Target]:
 
 def threads(work: Path) -> Iterator[Target]:
     folder = save(work / "threads", "0", resampled(treated(), 100_000), for_r=False)
-    one, two = (measure("bgmgen", folder, cores, 3).seconds for cores in (1, 2))
+    turns = [[measure("bgmgen", folder, cores).seconds for cores in (1, 2)] for _ in range(5)]
+    one, two = np.median(turns, axis=0)
     yield Target("A549, 100,000 cells: × faster on two threads than on one", one / two, 1.6)
 
 
@@ -158,7 +159,7 @@ def _wait_after_ctrl_c(name: str, folder: Path, after: float) -> float:
 def command(work: Path) -> Iterator[Target]:
     table = Path(os.environ["BGMGEN_DATA"]) / "hivdb_2006/PI_DATA.txt"
     run = ["-m", "bgmgen", "run", str(table), "--out", str(work / "results")]
-    imports = process_seconds(["-c", "import anndata, matplotlib.pyplot"])
-    one, every = process_seconds([*run, "--response", "NFV"]), process_seconds(run)
+    baseline = ["-c", "import anndata, matplotlib.pyplot"]
+    imports, one, every = process_seconds(baseline, [*run, "--response", "NFV"], run)
     yield Target("`bgmgen run`, one HIV drug ÷ importing anndata and pyplot", one / imports, most=2)
     yield Target("The same, all seven drugs of the table", every / imports)

@@ -183,16 +183,13 @@ def cluster(work: Path) -> Iterator[Target]:
 
 
 def startup(work: Path) -> Iterator[Target]:
-    ours, used, theirs = (
-        process_seconds(["-c", code])
-        for code in (
-            "import bgmgen",
-            "import bgmgen as bg; bg.io, bg.pp, bg.tl, bg.get, bg.pl",
-            "import anndata",
-        )
+    ours, used, theirs = process_seconds(
+        ["-c", "import bgmgen"],
+        ["-c", "import bgmgen as bg; bg.io, bg.pp, bg.tl, bg.get, bg.pl"],
+        ["-c", "import anndata"],
     )
     yield Target("`import bgmgen` ÷ `import anndata`", ours / theirs, most=1.3)
     yield Target("The same with `io`, `pp`, `tl`, `get` and `pl` loaded", used / theirs, most=1.3)
     code = "import bgmgen as bg; bg.tl.bgm(bg.datasets.simulate('logistic', n_obs=400, n_vars=200, n_true=5), 'y')"
-    cold, warm = (process_seconds(["-c", code], 1, NUMBA_CACHE_DIR=str(work / "kernels")) for _ in range(2))
+    cold, warm = process_seconds(["-c", code], ["-c", code], rounds=1, NUMBA_CACHE_DIR=str(work / "kernels"))
     yield Target("Compilation at the first fit of an install: seconds", cold - warm)

@@ -89,14 +89,14 @@ def run(command: list[str], cores: int, **variables: str) -> str:
     return done.stdout.strip().rpartition("\n")[2]
 
 
-def process_seconds(arguments: list[str], rounds: int = 4, **variables: str) -> float:
-    """The least time that Python takes with these arguments, from start to exit."""
-    seconds = []
-    for _ in range(rounds):
+def process_seconds(*commands: list[str], rounds: int = 7, **variables: str) -> list[float]:
+    """The median time that Python takes with each list of arguments, from start to exit. They take turns."""
+    seconds = np.empty((rounds, len(commands)))
+    for turn, which in np.ndindex(seconds.shape):
         start = time.perf_counter()
-        run([sys.executable, *arguments], 2, **variables)
-        seconds.append(time.perf_counter() - start)
-    return min(seconds)
+        run([sys.executable, *commands[which]], 2, **variables)
+        seconds[turn, which] = time.perf_counter() - start
+    return np.median(seconds, axis=0).tolist()
 
 
 def measure(name: str, folder: Path, cores: int, rounds: int = 1) -> Timing:
